@@ -9,6 +9,7 @@ from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers import CohortSummary, knowledge, methods, paper
 from eel_core.answers.cohort import ABOUT_KINDS, PatientKind, Portrait, portrait
+from eel_core.answers.patient.beside import left_out_sentence
 from eel_core.answers.root_causes import rows_of
 from eel_core.answers.roster import filter_for, matching
 from eel_core.answers.wording import shortened
@@ -26,6 +27,7 @@ def chart(visit: Visit, analysis: Analysis, summary: CohortSummary, width: int) 
 
     figure = figures.root_cause_counts(summary, page.dark(), width)
     charts.show(figure, "top_root_causes", on_click=open_kind)
+    st.caption(ABOUT_KINDS)
 
 
 def cards(visit: Visit, analysis: Analysis, summary: CohortSummary, width: int) -> None:
@@ -46,7 +48,6 @@ def cards(visit: Visit, analysis: Analysis, summary: CohortSummary, width: int) 
         )
         if place is not None:
             _card(visit, analysis, portrait(analysis, summary.kinds[place]), place)
-    st.caption(ABOUT_KINDS)
 
 
 def _card(visit: Visit, analysis: Analysis, shown: Portrait, place: int) -> None:
@@ -92,6 +93,7 @@ def _effects(analysis: Analysis, width: int) -> None:
     charts.show(forest_plot(analysis, page.dark(), width), "effects")
     widgets.note(paper.about_effects(analysis))
     widgets.table(paper.shown_effects(analysis))
+    widgets.note(paper.about_fractions(analysis))
 
 
 def _subgroups(analysis: Analysis, width: int) -> None:
@@ -114,10 +116,14 @@ def _methods(analysis: Analysis, _: int) -> None:
     widgets.facts(methods.methods_sections(analysis).items())
 
 
-def about_map(analysis: Analysis) -> None:
-    """Nothing, unless the clinical map was used or some column stands beside the fit."""
-    found = analysis.model.map_
-    sentences = [knowledge.outcome_sentence(found)] if found and found.edition else []
+def about(analysis: Analysis) -> None:
+    """Where the table came from, and which of its columns could not be named as causes."""
+    found, sentences = analysis.model.map_, methods.sources(analysis)
+    if found and found.edition:
+        sentences.append(knowledge.outcome_sentence(found))
     if knowledge.has_candidates(analysis):
         sentences += knowledge.beside_sentences(analysis)
-    widgets.note(" ".join([*sentences, knowledge.credit(analysis)]).strip())
+    if sentences := [each for each in (*sentences, left_out_sentence(analysis)) if each]:
+        with st.expander("About this table, and what was left out"):
+            widgets.bullets(sentences)
+    widgets.note(knowledge.credit(analysis))

@@ -16,6 +16,7 @@ from eel_core.answers.columns import group_of, linked_to
 from eel_core.answers.graph import GraphView, Wanted, graph_view
 from eel_core.basics.text import isolate, markdown
 from eel_core.estimator import EEL
+from eel_core.figures.directions import directions_figure
 from eel_core.figures.graph import graph_figure, term_scatter
 from eel_core.figures.graph_layout import MIN_WIDTH
 
@@ -23,21 +24,13 @@ _TECHNICAL = ("Test", "Influences removed", "Scale")
 
 _VIEWS = ("Links", "Directions")
 _MOST_ZOOM = 4
-_ABOUT_LINKS = (
-    "This is the dependence graph of the inducing terms. Each mark is what is left of a variable "
-    "after partialling out its known causes, and a line joins two that still depend on each other. "
-    "A bolder line is a stronger link, and a larger mark matters more across the cohort."
+_ABOUT_LINKS = "A bolder line is a stronger link. A larger mark matters more in these patients."
+_TO_THE_OUTCOME = (
+    "Orange arrows mark what bears most on the outcome in these patients. A dotted one may only be "
+    "a marker. Click a box or an arrow for its evidence."
 )
-_ABOUT_DIRECTIONS = (
-    "A dashed arrow joins two related variables in an order that the map or you gave, with "
-    "background first. A solid one passed the method's tests of direction. An arrow at a folded "
-    "group concerns one or more of its members."
-)
-_ABOUT_STRENGTH = (
-    "Strength runs from 0 to 1. Hiding a link changes no answer. Links that you declared are "
-    "always drawn."
-)
-_ABOUT_ARROWS = "Those between the variables that matter most come first, and background's last."
+_ABOUT_STRENGTH = "Strength runs from 0 to 1. Hiding a link changes no answer."
+_ABOUT_ARROWS = "The most important come first. Those from background, such as age, come last."
 
 
 @dataclass(eq=False, repr=False)
@@ -96,9 +89,6 @@ def chart(visit: Visit, analysis: Analysis, state: Choices, view: GraphView) -> 
     shown = visit.patient_on_show(analysis)
     with st.container(gap=None):
         state.width = charts.width("graph_width", state.width)
-        if view.wanted.directions and not model.causes_.number_of_edges():
-            page.link("Analysis", "Say what comes first")
-            return
         figure = graph_figure(
             analysis,
             view,
@@ -118,11 +108,22 @@ def chart(visit: Visit, analysis: Analysis, state: Choices, view: GraphView) -> 
             label = markdown(f"Colour by the values of patient {shown.patient_id}")
             _switch(label, state, "coloured")
         listed = sum(note.name == "label" for note in figure.layout.annotations)
-        if (state.everything or listed < len(view.marks)) and not view.wanted.directions:
+        if state.everything or listed < len(view.marks):
             _switch("List every variable", state, "everything")
     if groups := words.group_list(model, analysis.recipe.label):
         with st.expander("What is in each group"):
             widgets.bullets(groups)
+
+
+def directions(analysis: Analysis, state: Choices, view: GraphView) -> None:
+    def select(positions: list[int]) -> None:
+        if positions:  # the outcome has none
+            state.select(*(analysis.model.variables_[at] for at in positions))
+
+    width = charts.width("directions_width", 900)
+    figure = directions_figure(analysis, view, state.selected, page.dark(), width)
+    charts.show(figure, "directions", "What acts on what, from causes to outcome", select)
+    st.caption(f"{_TO_THE_OUTCOME} {words.tally(view)}")
 
 
 def evidence(analysis: Analysis, state: Choices, view: GraphView) -> None:
@@ -178,8 +179,7 @@ def _switch(label: str, state: Choices, name: str) -> None:
 
 def lead(model: EEL, state: Choices) -> None:
     if state.whole.directions:
-        details = words.directions_details(model)
-        widgets.lead(words.directions_headline(model), [details], _ABOUT_DIRECTIONS)
+        widgets.lead(words.directions_headline(model), [words.directions_details(model)])
     else:
         widgets.lead(words.graph_headline(model), [words.graph_details(model)], _ABOUT_LINKS)
 
@@ -195,7 +195,8 @@ def toolbar(model: EEL, state: Choices, view: GraphView) -> None:
     with widgets.row():
         look = bound("graph_view", _VIEWS[view.wanted.directions], switch) | widgets.UNLABELLED
         st.segmented_control("View", _VIEWS, required=True, **look)
-        _zoom(state)
+        if not view.wanted.directions:
+            _zoom(state)
         _filter(state, view)
         if model.groups_ and not view.wanted.around:
             every = len(view.opened) == len(model.groups_)

@@ -8,19 +8,17 @@ from eel_app.site import ASSETS
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.examples import EXAMPLES
-from eel_core.tables.sources import FORMATS_NAMED
 
 
 def show() -> None:
     visit = page.set_up("Home")
     st.title("Where did this patient's disease begin?", anchor=False)
     st.write(
-        "From a table of measurements and a diagnosis, EEL traces each patient's risk back to its "
-        "**root causes**, and says whether the answer is **firm** or only **possible**."
+        "Patients with the same diagnosis can have different causes. EEL studies a table of many "
+        "patients, and looks for the **root cause** in each one. It says whether that cause is "
+        "**firm** or only **possible**, or it names none."
     )
-    # The picture is inlined so that it takes its text colour from the theme.
-    picture = (ASSETS / "root-cause.svg").read_text(encoding="utf-8")
-    st.markdown(f"<div>{picture}</div>", unsafe_allow_html=True)
+    st.html(ASSETS / "root-cause.html")
     status = st.container()
     _examples(visit)
     if not widgets.closed_in_demo():
@@ -42,21 +40,18 @@ def _examples(visit: Visit) -> None:
             on_click=running.open_example,
             args=(visit, key),
         )
-    st.caption(
-        "The real people took part in NHANES, a survey by the US National Center for Health "
-        "Statistics. Everything was measured at one visit, and the analysis is unweighted."
-    )
+    st.caption("The real data are from NHANES, a US health survey. Each person was examined once.")
 
 
 def _own_files(visit: Visit) -> None:
     new, saved = st.columns(2)
     with new.container(border=True, height="stretch", vertical_alignment="distribute"):
         st.markdown(
-            f"**Your own study**  \nOne file or several, as {FORMATS_NAMED}. "
+            "**Your own study**  \nA spreadsheet, a statistics file or exported health records. "
             "It stays in the memory of the computer that runs this dashboard."
         )
         if st.button("Upload data", icon=":material/upload:"):
             page.go("Data")
     with saved.container(border=True, height="stretch", key="reopen"):
-        label = "**Reopen analysis** from a saved `.eel` file"
+        label = "**Reopen an analysis** that you saved (`.eel`)"
         widgets.uploader(label, "saved", lambda file: running.reopen(visit, file.getvalue()))

@@ -34,29 +34,22 @@ from eel_core.trust import Stability, sweep_alpha
 from eel_core.trust.validation import Validation
 
 _UNTESTABLE = (
-    "No check can show that the measurements came before the disease, that their causes form no "
-    "loop, or that patients were not selected on them. Those rest on what is known beforehand."
+    "No check can show that a measurement came before the disease, or that these patients are "
+    "like yours."
 )
 
 _SWEEP = "alpha_sweep"
 _SWEEP_COLUMNS: dict[str, Any] = {
-    "alpha": st.column_config.NumberColumn("Alpha", format="%g"),
-    "links": "Links",
-    "links_gained": "Gained",
-    "links_lost": "Lost",
-    "causal": "Unlinked",
-    "groups": "Groups",
-    "same_cause": st.column_config.NumberColumn("Same cause", format="percent", step=0.01),
+    "alpha": st.column_config.NumberColumn("Threshold (alpha)", format="%g"),
+    "links": "Unexplained links",
+    "same_cause": st.column_config.NumberColumn("Same leading cause", format="percent", step=0.01),
 }
 
 _VALIDATION, _QUESTION = "validation", "which_case"
 _TABLE, _COLUMN, _RANDOM = "A second table", "Split by a column", "Split at random"
 
 _OPINIONS = "second_opinion"
-_RBO = (
-    "RBO is rank-biased overlap with the true ranking: 1 is perfect, and the largest true values "
-    "count most."
-)
+_MATCH = "The match with the true ranking runs from 0 to 1, which is perfect."
 
 
 def assumptions(visit: Visit, analysis: Analysis) -> None:
@@ -87,23 +80,20 @@ def reruns(visit: Visit, analysis: Analysis) -> None:
         return
     if (stability := analysis.stability) is None:
         st.markdown(
-            "Once the analysis has been rerun on subsamples of the patients, this shows how often "
-            "each root cause, causal label and link comes back."
+            "The analysis is repeated on resampled patients, to see whether the same answers come "
+            "back. The result will appear here."
         )
         if analysis.cohort is None:
-            page.link("Data", "Upload the table to make the reruns")
+            page.link("Data", "Upload the table to repeat the analysis")
         return
-    st.caption(sentences.rerun_sentence(stability))
-    left, right = widgets.side_by_side([1, 1])
-    with left:
-        st.subheader("This patient's leading cause", anchor=False)
-        _show_leading_cause(visit, analysis, stability)
-    with right:
-        _show_structure(analysis, stability)
+    widgets.say(sentences.rerun_sentence(stability))
+    st.subheader("This patient's leading cause", anchor=False)
+    _show_leading_cause(visit, analysis, stability)
     if signs := sentences.signs_sentence(analysis):
         st.info(markdown(signs))
-    st.subheader("Links", anchor=False)
-    _show_links(stability)
+    if not stability.edges.empty:
+        with st.expander("How often each link between variables came back"):
+            widgets.first_rows(sentences.link_table(analysis, stability))
 
 
 def _show_leading_cause(visit: Visit, analysis: Analysis, stability: Stability) -> None:
@@ -123,40 +113,6 @@ def _show_leading_cause(visit: Visit, analysis: Analysis, stability: Stability) 
     charts.show(figure, "top_frequency", alt=sentence)
 
 
-def _show_structure(analysis: Analysis, stability: Stability) -> None:
-    """Where open links are averaged over, the answers rest on groups more than on labels."""
-    model = analysis.model
-    if model.groups_ and not model.linear_:
-        st.subheader("Groups", anchor=False)
-        st.markdown("Each rerun finds its own. Groups that you or the map named are always kept.")
-        figure = figures.group_frequencies(model, stability, page.dark())
-        charts.show(figure, "group_frequency", alt="How often each group comes back")
-    else:
-        st.subheader("Causal labels", anchor=False)
-        figure = figures.label_frequencies(model, stability, page.dark())
-        charts.show(figure, "label_frequency", alt="How often each variable keeps its label")
-
-
-def _show_links(stability: Stability) -> None:
-    edges = stability.edges
-    if edges.empty:
-        st.markdown("Neither the analysis nor any rerun links two variables.")
-        return
-    st.dataframe(
-        edges.assign(in_model=edges["in_model"].map({True: "Yes", False: "No"})),
-        hide_index=True,
-        column_config={
-            "first": "Variable",
-            "second": "Linked to",
-            "frequency": st.column_config.ProgressColumn(
-                "Share of reruns", format="percent", min_value=0, max_value=1, step=0.01
-            ),
-            "in_model": "In the graph",
-        },
-        alt="How often each pair of variables is linked in reruns",
-    )
-
-
 def sensitivity(visit: Visit, analysis: Analysis) -> None:
     if not has_candidates(analysis):
         st.info(sentences.NOTHING_TO_COMPARE)
@@ -167,36 +123,24 @@ def sensitivity(visit: Visit, analysis: Analysis) -> None:
 
 
 def _show_alphas(visit: Visit, analysis: Analysis) -> None:
-    about = "Alpha is the level of the independence test. A larger one links more variables."
-    st.subheader("Across alpha", anchor=False, help=about)
+    st.subheader("Would a stricter or looser test change the answers?", anchor=False)
     if analysis.cohort is None:
         why = "Trying other values needs the patients, and this analysis was saved without them."
         page.needs(why, "Data", "Upload the table")
         return
     if (sweep := visit.results.get(_SWEEP)) is None:
         fit = analysis.model, analysis.cohort.measurements, analysis.cohort.target
-        label = "Try other values of alpha"
+        label = "Try other thresholds"
         runs.offer(visit, _SWEEP, label, lambda progress: sweep_alpha(*fit, progress=progress))
         return
     st.markdown(sentences.sweep_sentence(sweep, analysis))
-    picture, numbers = widgets.side_by_side([1, 1])
-    with picture:
-        models = {
-            f"<b>{alpha:g}</b><br>chosen" if alpha == sweep.chosen else f"{alpha:g}": model
-            for alpha, model in sweep.models.items()
-        }
-        figure = figures.rankings(models, page.dark())
-        charts.show(figure, "ranking_by_alpha", alt="The variables' ranks at each alpha")
-    with numbers:
-        names_causes = analysis.model.predictive_
-        hidden = ["groups" if analysis.model.linear_ else "causal", "same_top"]
-        table = sweep.table.reset_index().drop(columns=hidden)
-        table = table if names_causes else table.drop(columns="same_cause")
-        alt = "The graph at each alpha"
-        st.dataframe(table, hide_index=True, column_config=_SWEEP_COLUMNS, alt=alt)
-        if names_causes and (shown := _chosen_patient(visit, analysis)):
-            _say_if_outside(shown)
-            widgets.say(sentences.patient_sweep_sentence(sweep.root_causes(shown.row)))
+    names_causes = analysis.model.predictive_
+    shown_columns = [name for name in _SWEEP_COLUMNS if names_causes or name != "same_cause"]
+    table, alt = sweep.table.reset_index()[shown_columns], "The results at each threshold"
+    st.dataframe(table, hide_index=True, column_config=_SWEEP_COLUMNS, alt=alt, width="content")
+    if names_causes and (shown := _chosen_patient(visit, analysis)):
+        _say_if_outside(shown)
+        widgets.say(sentences.patient_sweep_sentence(sweep.root_causes(shown.row)))
 
 
 def _show_order(visit: Visit, analysis: Analysis) -> None:
@@ -207,7 +151,7 @@ def _show_order(visit: Visit, analysis: Analysis) -> None:
     if analysis.reliance is None and analysis.cohort is None:
         st.markdown("That needs the patients, and this analysis was saved without them.")
     elif analysis.reliance is None:
-        label, work = "Refit without them", partial(check_order, analysis)
+        label, work = "Analyse without them", partial(check_order, analysis)
         runs.offer(visit, "reliance", label, work, lambda got: visit.amend(analysis, reliance=got))
     for finding, found in further.order_findings(analysis):
         widgets.say(finding)
@@ -233,7 +177,7 @@ def _say_if_outside(shown: Shown) -> None:
 def other_cohort(visit: Visit, analysis: Analysis) -> None:
     if analysis.validation is None:
         st.markdown(
-            "Try the model on patients that it has not seen, best from another site or year. "
+            "Test the results on other patients, ideally from another site or year. "
             "The result goes into the cohort report."
         )
         _choose_cohort(visit, analysis)
@@ -252,7 +196,9 @@ def _choose_cohort(visit: Visit, analysis: Analysis) -> None:
     if way == _TABLE:
         _upload_cohort(visit, analysis)
     elif cohort is not None and way == _RANDOM:
-        st.caption("The analysis is refitted to two thirds of the patients, and tried on the rest.")
+        st.caption(
+            "The analysis is repeated on two thirds of the patients, and tested on the rest."
+        )
         _check_button(visit, analysis, Split(), None)
     elif cohort is None or table is None:
         st.markdown("This split needs the table. Load it, and run the analysis again.")
@@ -309,14 +255,14 @@ def _by_column(visit: Visit, analysis: Analysis, cohort: Cohort, table: Table) -
     column, values = table.columns[name], []
     if column.distinct <= MOST_LEVELS:
         values = right.multiselect(
-            "Values to hold out",
+            "Values to test on",
             list(column.values.categories),
             format_func=isolate,
             placeholder="The last, about a third of the patients",
             select_all=False,
             key=f"held_out_{names.index(name)}",
         )
-    st.caption("The analysis is refitted without the held-out patients, and tried on them.")
+    st.caption("The analysis is repeated without those patients, and then tested on them.")
     _check_button(visit, analysis, Split(name, tuple(values)), table)
 
 
@@ -344,10 +290,10 @@ def _show_validation(analysis: Analysis, found: Validation) -> None:
         with picture:
             charts.show(figure, "other_cohort_calibration", alt=paragraphs["Calibration"])
     if found.agreement and found.agreement.fates:
-        with st.expander("What the refit makes of each cause"):
+        with st.expander("Which causes a fresh analysis confirms"):
             widgets.first_rows(further.fate_table(found.agreement))
             st.caption(further.ABOUT_AGREEMENT)
-    with st.expander("Shifts in the measurements"):
+    with st.expander("How the measurements differ"):
         widgets.first_rows(further.shift_table(analysis, found.shifts))
 
 
@@ -358,24 +304,26 @@ def second_opinion(visit: Visit, analysis: Analysis) -> None:
         return
     if (found := visit.results.get(_OPINIONS)) is None:
         st.markdown(
-            f"Fit {len(METHODS) - 1} other methods to the same table, and see where they agree "
-            "with this analysis. An answer that survives different assumptions deserves more "
-            "belief."
+            f"Ask {len(METHODS) - 1} other statistical methods about the same patients. "
+            "An answer that they agree on deserves more trust."
         )
         work = partial(opinions.ask_other_methods, analysis)
         runs.offer(visit, _OPINIONS, "Ask the other methods", work, at_once=False)
         return
     truth = visit.results.get("truth", visit.remember("truths", lambda: known_truth(analysis)))
     if not analysis.model.predictive_:
-        st.warning("The fitted variables do not predict the diagnosis, so every ranking is noise.")
+        st.warning("The measurements do not predict the diagnosis, so these rankings mean nothing.")
     if shown := _chosen_patient(visit, analysis):
         _say_if_outside(shown)
         # A new patient may reuse an id that the truth knows.
         _show_rankings(found, shown, truth if shown.fitted else None)
     st.markdown(f"**{opinions.cohort_sentence(found)}**")
     _methods_table(opinions.cohort_table(found, truth))
-    simulated = [] if truth is None else ["These patients are simulated.", _RBO]
-    widgets.note(" ".join([*simulated, *found.notes]))
+    simulated = [] if truth is None else ["These patients are simulated.", _MATCH]
+    widgets.note(" ".join(simulated))
+    if found.notes:
+        with st.expander("How the methods were compared"):
+            widgets.bullets(found.notes)
     if truth is None:
         _ask_for_truth(visit, found)
 

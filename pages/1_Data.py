@@ -32,18 +32,16 @@ if table is None:
         st.info("This analysis was reopened without its table. Upload it to get the settings back.")
     st.markdown(
         f"""
-        Upload a study with a **diagnosis** and **measurements**: numbers, yes and no, or
-        categories.
+        Upload a table of patients, with a **diagnosis** and their **measurements**. There is no
+        need to tidy it: you are told of anything that is skipped or changed.
 
-        - {FORMATS_NAMED}, zipped or not.
-        - Or health records as exported: OMOP, FHIR, Synthea, MIMIC, MEDS, or any table of dated
-          events. Zip a folder first.
-        - Drop several files together to join them. A row may be a patient, a visit or one test.
-        - A settings file or a saved analysis can be dropped here too, with its table or alone.
-        - No need to tidy it. Titles, units, footers, decimal commas and gaps are understood,
-          and you are told about everything that is skipped or changed.
-        - Names, dates and free text are never analysed.
-        - The data stays in the memory of the computer that runs this dashboard.
+        - **Tables:** {FORMATS_NAMED}.
+        - **Health records:** OMOP, FHIR, Synthea, MIMIC, MEDS, or any table of dated events.
+          Zip a folder first.
+        - **Several files:** drop them together, and they are joined. Saved settings and analyses
+          can be dropped here too.
+
+        The data stay in the memory of the computer that runs this dashboard.
         """
     )
     page.link("Home", "No table at hand? Open an example")
@@ -68,9 +66,9 @@ design.section(visit, table, view)
 left, right = side_by_side([1, 1])
 with left:
     st.subheader(
-        "Roles",
+        "What each column is",
         anchor=False,
-        help="Double-click a role to change it. **Measurements** are the candidate root causes. "
+        help="Double-click a role to change it. A **measurement** may be a cause. "
         "**Background** is what no measurement can cause, such as age, sex or site.",
     )
     choices.roles_table(visit, table, view)
@@ -85,7 +83,7 @@ shown, width = view.preview.shape[1], len(table.columns)
 some = f", in {shown} of {width:,} columns" * (shown < width)
 st.caption(f"The first {len(view.preview)} of {len(table):,} rows{some}.")
 
-with st.expander("Missing codes, unordered codes, log transforms and duplicates"):
+with st.expander("Codes for missing values, duplicates and other options"):
     choices.values(visit, table, view)
 with st.expander("Labels, units and the names of categories"):
     choices.labels(visit, table)

@@ -44,7 +44,7 @@ with status:
             disabled=runs.active(visit, runs.ANALYSIS) or table_map.current(visit) is None,
         )
         variables = cohort.measurements.columns.difference(visit.settings.method.unmeasured)
-        note = ":gray[A run assumes the map below. Correct it where you know better.]"
+        note = ":gray[The map below says what may cause what. Correct it where you know better.]"
         if visit.out_of_date:
             note = ":orange[**Out of date.** The other pages show the last result until you run.]"
         st.markdown(

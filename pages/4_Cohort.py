@@ -4,9 +4,8 @@ import streamlit as st
 
 from eel_app import cohort
 from eel_app.shell import charts, downloads, page, trust, widgets
-from eel_core.answers import knowledge, methods, summarise_cohort
+from eel_core.answers import knowledge, summarise_cohort
 from eel_core.answers.cohort import cohort_details, cohort_headline, importance_headline
-from eel_core.answers.patient.beside import left_out_sentence
 from eel_core.answers.population import population_sentences
 from eel_core.figures.cohort import importance
 
@@ -40,8 +39,7 @@ else:
     trust.show_stability_progress(visit)
     cohort.cards(visit, analysis, summary, width)
 
-cohort.about_map(analysis)
-widgets.note(" ".join([*methods.sources(analysis), left_out_sentence(analysis)]).strip())
+cohort.about(analysis)
 
 with st.container(horizontal=True):
     downloads.cohort_menu(visit, analysis)

@@ -1,4 +1,4 @@
-"""Which inducing terms depend on each other, which directions are settled, and on what evidence?"""
+"""Which variables are linked, which acts on which, and on what evidence?"""
 
 import streamlit as st
 
@@ -12,12 +12,18 @@ state = graph.choices(visit, analysis.model)
 view = state.view(analysis.model)
 
 graph.lead(analysis.model, state)
-left, right = widgets.side_by_side([3, 2])
+if view.wanted.directions:  # its layers need the page's whole width
+    left, right = st.container(), st.container()
+else:
+    left, right = widgets.side_by_side([3, 2])
 with left:
     graph.toolbar(analysis.model, state, view)
-    graph.chart(visit, analysis, state, view)
-    downloads.graph_menu(visit, analysis)
+    if view.wanted.directions:
+        graph.directions(analysis, state, view)
+    else:
+        graph.chart(visit, analysis, state, view)
 with right, st.container(border=True):
     graph.evidence(analysis, state, view)
+downloads.graph_menu(visit, analysis)
 widgets.note(knowledge.credit(analysis))
 trust.show_stability_progress(visit)

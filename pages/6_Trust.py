@@ -11,7 +11,7 @@ trust.show_stability_progress(visit)
 
 views = {
     "Assumptions": trust_tabs.assumptions,
-    "Reruns": trust_tabs.reruns,
+    "Repeat analyses": trust_tabs.reruns,
     "Sensitivity": trust_tabs.sensitivity,
     "Another cohort": trust_tabs.other_cohort,
     "Second opinion": trust_tabs.second_opinion,

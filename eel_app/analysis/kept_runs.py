@@ -115,14 +115,14 @@ def open_link(visit: Visit) -> None:
     if analysis is None or visit.out_of_date or runs.active(visit, runs.ANALYSIS):
         return
     with st.container(border=True, key="open_link"):
-        st.markdown("**Which open link matters most?**")
+        st.markdown("**Would one more arrow change the answers?**")
         if analysis.cohort is None:
             st.caption("This run was saved without its patients. Run it again to see.")
         elif not analysis.model.predictive_:
-            st.caption("None: the model does not predict, so it names no causes.")
+            st.caption("No: the analysis names no causes.")
         elif (links := visit.results.get(OPEN_LINKS)) is None:
             fit = analysis.model, analysis.cohort.measurements, analysis.cohort.target
-            runs.offer(visit, OPEN_LINKS, "Weigh the open links", partial(weigh_open_links, *fit))
+            runs.offer(visit, OPEN_LINKS, "Find out", partial(weigh_open_links, *fit))
         else:
             st.markdown(markdown(" ".join(link_sentences(analysis, links))))
             if links.weightiest:

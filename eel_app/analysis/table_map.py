@@ -28,7 +28,7 @@ _ROLES = {
     "criterion": "Criterion: it defines the outcome",
     "treatment": "Treatment: given for the illness",
     "background": "Background: like age or sex",
-    "unknown": "Unknown: a possible cause",
+    "unknown": "Unknown: it may be a cause",
 }
 _MOST_IN_VIEW, _HEIGHT = 4, 280
 _search_box = partial(choice, st.selectbox, filter_mode="contains")
@@ -56,13 +56,14 @@ def show(visit: Visit, cohort: Cohort) -> None:
     if is_tall:
         unknown = len(found.having("unknown"))
         last = f" The {unknown:,} of unknown role come last." * (0 < unknown < len(found.roles))
-        st.caption(f"Scroll the map to see all {len(found.roles):,} columns.{last}")
+        scroll = f"Scroll the map to see all {len(found.roles):,} columns.{last}"
+        st.caption(f"{scroll} {CREDIT}" if found.edition else scroll)  # its own is out of sight
     with st.container(height=_WINDOW if is_tall else "content"):
         alt = "The columns by their roles around the outcome. The box beside it lists them."
         charts.show(figure, "map", alt, partial(_clicked, found))
     st.caption(
-        "Small print is what a column was recognised as. Select a column to see all its arrows. "
-        "Your own are blue. Signs, criteria and treatments are shown, but never named as causes."
+        "Click a column to see its arrows. A sign follows from the disease or its cause. "
+        "Signs, treatments and the tests that define the disease are never named as causes."
     )
 
 
@@ -73,7 +74,8 @@ def _bar(visit: Visit) -> None:
     is_on = visit.settings.knowledge.clinical
     with st.container(gap=None):
         st.toggle("Use the clinical map", **bound("clinical", is_on, switch))
-        st.caption(CREDIT if is_on else "Without it, you vouch that each column may be a cause.")
+        if not is_on:  # the map itself carries its credit
+            st.caption("Without it, you vouch that each column may be a cause.")
     changes.show_refusal("clinical")
 
 

@@ -57,11 +57,10 @@ def _assumptions(visit: Visit, cohort: Cohort) -> None:
     with right:
         if found is not None:
             table_map.show_column(visit, cohort, found)
-        explanation = "Such variables stay linked: the data cannot tell them apart."
+        explanation = "Name any that something unrecorded, such as diet, may drive together."
         with changes.card("What may share a hidden cause?", explanation):
             _suspected(visit, cohort)
             changes.show_refusal("suspected")
-            _alpha(visit)
         kept_runs.open_link(visit)
     with st.container():
         changes.show(visit, cohort)
@@ -84,10 +83,10 @@ def _screening(visit: Visit, cohort: Cohort) -> None:
             changes.make(visit, "keep", changes.with_role, name, role)
 
     explanation = (
-        "Too many to fit, so a run keeps those that go with the outcome beyond chance. "
+        "There are too many to analyse. A run keeps those that go with the outcome beyond chance. "
         "It also keeps the background, the map's known causes and any column that you name."
     )
-    with changes.card("Which columns are fitted?", explanation):
+    with changes.card("Which columns are analysed?", explanation):
         last = visit.analysis
         if last and last.model.screening_ and last.report.checksum == cohort.report.checksum:
             said = " ".join(last.model.screening_.sentences)
@@ -97,7 +96,7 @@ def _screening(visit: Visit, cohort: Cohort) -> None:
         named = {each.name for each in found.placements if each.source} if found else set()
         options = changes.labels(cohort, (n for n in cohort.recipe.columns if n not in named))
         look = {"index": None, "placeholder": "Type to search", "filter_mode": "contains"}
-        choice(st.selectbox, "Always fit a column", options, "keep", None, keep, **look)
+        choice(st.selectbox, "Always analyse a column", options, "keep", None, keep, **look)
         changes.show_refusal("keep")
 
 
@@ -131,7 +130,7 @@ def _suspected(visit: Visit, cohort: Cohort) -> None:
 def _alpha(visit: Visit) -> None:
     method = visit.settings.method
     widgets.number_box(
-        "Alpha: a larger one leaves more variables linked",
+        "Threshold for a link (alpha)",
         "alpha",
         method.alpha,
         lambda alpha: changes.set_method(visit, alpha=alpha),
@@ -139,7 +138,7 @@ def _alpha(visit: Visit) -> None:
         step=0.005,
         format="%g",
         placeholder=f"{DEFAULT_ALPHA[method.method]:g} (default)",
-        help="The level of each independence test. Linked variables are not called causal.",
+        help="Two variables count as linked if their p-value is below this.",
     )
 
 
@@ -155,9 +154,8 @@ def _method(visit: Visit, cohort: Cohort) -> None:
         METHODS,
         format_func=str.capitalize,
         horizontal=True,
-        help="**Auto** takes refined where its assumptions hold, and flexible elsewhere. "
-        "**Flexible** allows curves, skew and categories. **Refined** needs linear relations, and "
-        "takes categories only as background. **Published** follows the paper step by step.",
+        help="**Auto** chooses for you. **Flexible** suits most clinical data. **Refined** needs "
+        "numbers that are related by straight lines. **Published** is the original paper's method.",
         **bound("method", method.method, lambda name: _switch(visit, name)),
     )
     with right:
@@ -167,6 +165,7 @@ def _method(visit: Visit, cohort: Cohort) -> None:
     changes.show_refusal("method", st.warning)
     if visit.analysis is not None:
         st.caption(f"**The run on show:** {markdown(visit.analysis.model.method_reason_)}")
+    _alpha(visit)
     _unmeasured(visit, cohort)
 
 
@@ -177,7 +176,7 @@ def _unmeasured(visit: Visit, cohort: Cohort) -> None:
         with changes.refusing("unmeasured"):
             changes.set_method(visit, unmeasured=tuple(names), suspected=groups)
 
-    label = "Treat as latent, as if it had not been recorded"
+    label = "Leave out, as if it had not been recorded"
     chosen = list(visit.settings.method.unmeasured)
     options = changes.labels(cohort, [*cohort.measurements, *chosen])
     changes.variables_box(label, options, "unmeasured", chosen, store, placeholder="None")
@@ -206,7 +205,7 @@ def _own_graph(visit: Visit, found: TableMap | None) -> None:
     key = f"graph_text_{changes.key_of(graph)}"
     use = partial(changes.make, visit, "graph", _with_graph)
     with st.form("own_graph", border=False):
-        ask = "Paste dagitty's model code. Name each node as the table does, or mark it as latent."
+        ask = "Paste a diagram's code from dagitty. Mark what was not measured as latent."
         st.text_area(ask, graph, key=key, placeholder="dag { smoker -> crp; crp -> anaemia }")
         st.form_submit_button(
             "Use this graph", key="use_graph", on_click=lambda: use(st.session_state[key])
@@ -221,15 +220,15 @@ def _own_graph(visit: Visit, found: TableMap | None) -> None:
 
 def _graph_test(cohort: Cohort, test: GraphTest) -> None:
     """The independences that the graph implies and the data deny."""
-    tested, label = counted(test.tested, "independence"), cohort.recipe.label
+    tested, label = counted(test.tested, "claim"), cohort.recipe.label
     if not test.tested:
-        finding = "It implies no independence that this table can test."
+        finding = "It makes no claim that this table can test."
     elif not test.denied:
         finding = f"Of {tested} tested, the data deny none. That does not prove it right."
     else:
         finding = (
-            f"Of {tested} tested, the data deny {len(test.denied):,}. These columns go together "
-            "where your graph says that they should not: it may lack an arrow or a hidden cause."
+            f"Of {tested} tested, the data deny {len(test.denied):,}. These columns go together, "
+            "though your graph says that they should not. It may lack an arrow or a hidden cause."
         )
     with changes.card("Does your graph fit the data?", finding):
         rows = [

@@ -28,7 +28,7 @@ from eel_core.tables.table import spell
 
 _MOST_PILLS = 8
 _MOST_EVENTS = 5_000  # in the list: a rarer one can be typed
-_MISSING = {"complete": "Complete rows only", "impute": "Impute the gaps"}
+_MISSING = {"complete": "Complete rows only", "impute": "Estimate (impute) the gaps"}
 _LIMITS = {"limit": "The limit", "half": "Half the limit", "missing": "Missing"}
 _DUPLICATES = {"keep": "Keep", "drop": "Drop"}
 _IN_A_ROW = 4
@@ -79,7 +79,7 @@ def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
         if not kind.has_cases and (is_amount or name == settings.outcome):
             st.toggle(
                 f"{name.capitalize()} outcome",
-                help="Explain a number, such as a severity score, and not cases against controls.",
+                help="Explain a number, such as a severity score, in place of a diagnosis.",
                 **bound(f"{name}_outcome", name == settings.outcome, partial(set_outcome, name)),
             )
 
@@ -126,8 +126,8 @@ def missing_values(visit: Visit, view: Overview) -> None:
     """Choose between complete rows and imputation, if there are gaps."""
     if view.gaps:
         about = (
-            "Imputation fills a gap with its expected value, given the patient's other "
-            "measurements. Imputed values are marked wherever they show."
+            "To impute is to estimate a missing value from the patient's other measurements. "
+            "Such values are marked wherever they show."
         )
         captions = [str(view.gaps[each]) for each in _MISSING]
         _radio(visit, "Missing values", "missing", _MISSING, captions=captions, help=about)
@@ -213,8 +213,8 @@ def values(visit: Visit, table: Table, view: Overview) -> None:
         "Log transform",
         list(dict.fromkeys([*numeric, *settings.log])),
         placeholder="None",
-        help="For measurements with a long right tail, under the refined and published methods. "
-        "The others choose a scale themselves. Charts still show the original units.",
+        help="For measurements with a few very high values. Only the refined and published methods "
+        "need it. Charts still show the original units.",
         **_setting(visit, "log"),
     )
     with st.container(horizontal=True, gap="large"):

@@ -34,12 +34,12 @@ _CONTROLS = {
     "weights": ("Survey weights", "None", "How many people each patient stands for."),
     "strata": ("Survey strata", "None", "The parts of the population that were sampled apart."),
     "cluster": ("Survey clusters", "None", "Groups that were sampled together, such as towns."),
-    "by": ("Subgroups", "None", "Results for each value of this column, from one fit."),
+    "by": ("Subgroups", "None", "Results for each value of this column, such as each sex."),
     "start": (
         "Time zero",
         "Choose or type",
-        "A column, a date such as 2020-01-31, a day's number, or a visit such as `exam=2`. "
-        "Nothing from after it is analysed.",
+        "When follow-up starts. Nothing measured later is analysed. Give a column, a date such as "
+        "2020-01-31, a day's number, or a visit such as `exam=2`.",
     ),
     "lookback": ("Days to look back", "The whole record", "Older tests and events do not count."),
     "entry": (

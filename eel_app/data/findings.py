@@ -171,7 +171,7 @@ def _buttons(visit: Visit, table: Table, finding: Finding) -> dict[str, Callable
             case "duplicates":
                 buttons["Drop duplicates"] = partial(change, duplicates="drop")
             case "missing":
-                buttons["Impute the gaps"] = partial(change, missing="impute")
+                buttons["Estimate (impute) the gaps"] = partial(change, missing="impute")
             case "time" if settings.kind.has_classes:
                 buttons["Use it as the time to event"] = partial(give, {values[0]: "time"})
             case "ignore":

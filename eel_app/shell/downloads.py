@@ -79,7 +79,7 @@ def _save(visit: Visit, analysis: Analysis) -> None:
     st.caption(
         "The file will hold ids, measurements and diagnoses.  \nKeep it as you keep the table."
         if rows
-        else "The file will hold the model, settings and each column's range, but no rows.  \n"
+        else "The file will hold the results, settings and each column's range, but no rows.  \n"
         "Reopened from Home, it explains new patients."
     )
     # The label and key follow the choice, so that a quick click cannot save the other kind.
@@ -90,7 +90,7 @@ def _save(visit: Visit, analysis: Analysis) -> None:
 
 def _values(visit: Visit, analysis: Analysis, explanation: Explanation) -> None:
     for name, label, write in (
-        ("shapley", "Shapley values (CSV)", export.shapley_csv),
+        ("shapley", "Each variable's contribution (CSV)", export.shapley_csv),
         ("root_causes", "Root causes and risks (CSV)", export.root_causes_csv),
     ):
         _item(visit, f"{name}_csv", label, f"{name}.csv", _csv(write, analysis, explanation))

@@ -189,7 +189,7 @@ def _navigation(visit: Visit) -> None:
         source, kept = visit.analysis.report.source_name, visit.history.of(visit.analysis)
         run = f"  \nRun: {markdown(kept.name)}" if kept and kept.name != source else ""
         st.caption(f"Results for **{markdown(source)}**{run}")
-    st.caption("Results rest on assumptions. They are for research, not diagnosis.")
+    st.caption("For research only. Do not use it to diagnose or treat a patient.")
     if st.button("Clear my data", icon=":material/delete:"):
         st.dialog("Clear your data?")(_confirm_clearing)()
     if idle_time := visitors.idle_time():

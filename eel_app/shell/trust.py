@@ -73,14 +73,16 @@ def show_stability_progress(visit: Visit) -> None:
     if runs.active(visit, _RUN):
         runs.show(visit, _RUN)
     elif analysis.cohort is None:
-        st.caption("Verdicts are provisional: this was saved without reruns or rows to make them.")
+        st.caption("Firm answers are not yet rechecked. That needs the patients' rows.")
     else:
         run = visit.runs.get(_RUN)
-        reason = run.error if run and run.status == "failed" else "The reruns have not been made."
+        reason = run.error if run and run.status == "failed" else ""
         with widgets.row():
-            widgets.note(f"Verdicts are provisional. {reason}", width="content")
+            widgets.note(f"Firm answers are not yet rechecked. {reason}", width="content")
             start, icon = partial(start_stability, visit), ":material/refresh:"
-            widgets.minor_button("Make the reruns", "check_stability", on_click=start, icon=icon)
+            widgets.minor_button(
+                "Recheck the answers", "check_stability", on_click=start, icon=icon
+            )
 
 
 def _lacking_reruns(visit: Visit) -> Analysis | None:

@@ -124,7 +124,7 @@ def check_on_parts(analysis: Analysis, parts: Parts, progress: Progress = silent
     cohort = analysis.cohort
     assert cohort is not None
     _require_enough(rows_of(cohort, parts.second), parts.second_name)
-    told = _told(progress, 0.0, 0.55, "Refitting to the first part")
+    told = _told(progress, 0.0, 0.55, "Analysing the first part")
     try:
         first = _refit(analysis, cohort, parts.first, told, parts.column)
     except InputError as error:
@@ -148,13 +148,15 @@ def check_order(analysis: Analysis, progress: Progress = silent) -> Reliance:
     """Run the analysis again without the order, and without the groups, and compare the answers."""
     cohort, explanation, settings = analysis.cohort, analysis.explanation, analysis.settings
     if cohort is None or explanation is None:
-        raise InputError("A refit needs the patients, and this analysis was saved without them.")
+        raise InputError(
+            "A fresh analysis needs the patients, and this analysis was saved without them."
+        )
     dropped, cases, found = declarations(analysis), cohort.affected, {}
     for done, name in enumerate(dropped):
         share = done / len(dropped), (done + 1) / len(dropped)
         method = settings.method
         method = replace(method, order=()) if name == "order" else replace(method, groups=())
-        told = _told(progress, *share, f"Refitting without the {name}")
+        told = _told(progress, *share, f"Analysing without the {name}")
         refit = analyse(cohort, replace(settings, method=method), told)
         found[name] = _agreement(analysis, explanation, refit, cases.index[cases])
     return Reliance(found.get("order"), found.get("groups"))
@@ -175,7 +177,7 @@ def checks_summary(analysis: Analysis) -> str:
     if not analysis.model.fit_.plan.has_candidates:
         return "The checks concern only the background, since nothing else was fitted."
     if not analysis.diagnostics.predictive and beside_the_fit(analysis.model):
-        return "The candidate causes do not predict the outcome, so no root causes are named."
+        return "The candidate causes do not predict the outcome, so no causes are named."
     return analysis.diagnostics.summary
 
 
@@ -264,19 +266,23 @@ def _checked(
     scale = analysis.scale.of(model.fit_.risk_inputs(other.measurements, other.entry))
     found, everyone = None, np.ones(len(totals), dtype=bool)
     try:
-        refit = _refit(analysis, other, everyone, _told(progress, 0.1, 0.9, "Refitting there"))
+        refit = _refit(
+            analysis, other, everyone, _told(progress, 0.1, 0.9, "Analysing the other patients")
+        )
     except InputError as error:
-        notes.append(f"No refit could be made there, so the causes were not compared. {error}")
+        notes.append(
+            f"No fresh analysis could be made there, so the causes were not compared. {error}"
+        )
     else:
         cases = other.affected
         told = _told(progress, 0.9, 1.0, "Comparing the causes")
         own = rows_of(other, cases.to_numpy())
         explanation = explain(model, own.measurements, own.imputed, told, own.entry)
         found = _agreement(analysis, explanation, refit, cases.index[cases])
-        lost = "The refit lacks what is constant or unrecorded there"
-        notes += _differences(analysis, refit, "In the refit", lost)
+        lost = "The fresh analysis lacks what is constant or unrecorded there"
+        notes += _differences(analysis, refit, "In the fresh analysis", lost)
         if refit.diagnostics is not None and refit.diagnostics.verdict == "fail":
-            notes.append(f"The refit fails an assumption check. {checks_summary(refit)}")
+            notes.append(f"The fresh analysis fails a check. {checks_summary(refit)}")
     checks = analysis.diagnostics
     return Validation(
         design=design,

@@ -15,6 +15,7 @@ from eel_core.answers.columns import (
     members_by_part,
     part_label,
     spoken,
+    unit_of,
 )
 from eel_core.answers.knowledge import (
     NO_CANDIDATE,
@@ -33,25 +34,26 @@ from eel_core.answers.root_causes import (
     sides,
     top_signals,
 )
-from eel_core.answers.wording import in_sentence, listed, number, percent, roughly, with_unit
+from eel_core.answers.wording import in_sentence, number, percent, roughly, with_unit
 from eel_core.basics.phrases import joined
 from eel_core.basics.survey import effective_size, quantile
 from eel_core.basics.text import isolate
+from eel_core.knowledge.words import age_or_sex
 from eel_core.model.verdict import Reason
 from eel_core.outcome.cox import durations, observed_risk
+from eel_core.tables.table import words_of
 
 HANDFUL = 10
 """Fewer patients than this are too few to say what is common or typical among them."""
 FEW_SHARE = 0.2
 ABOUT_KINDS = (
-    "A solid bar counts firm answers. A hatched bar counts possible ones, where the variable may "
-    "only predict the outcome. Outcomes are as recorded in the patients that the model was fitted "
-    "to, so a difference is not the effect of the cause. Typical values are medians, or the "
-    "commonest answer, among those measured."
+    "A firm cause clearly raises that patient's risk, and there is reason to think that it came "
+    "first. A possible cause is less sure, and may only be a marker."
 )
-_NOT_PREDICTIVE = "No root causes can be named: the candidate causes do not predict the outcome."
+NO_CAUSE = "No cause named"
+_NOT_PREDICTIVE = "No causes can be named: the candidate causes do not predict the outcome."
 _CLOSE_SECOND = 0.9
-_MEMBERS, _BACKGROUND = 3, 2
+_MEMBERS, _BACKGROUND = 2, 2
 _FEWEST_TYPICAL = 5
 
 
@@ -109,7 +111,7 @@ class SharedCause(Subgroup):
     @property
     def label(self) -> str:
         if self.name is None:
-            return "No clear cause"
+            return NO_CAUSE
         return self.name if self.causal else f"{self.name} (possible)"
 
 
@@ -278,7 +280,7 @@ def _kinds(analysis: Analysis, given: pd.DataFrame, weights: pd.Series) -> tuple
     kinds = [
         PatientKind(
             name=name or None,
-            label=part_label(analysis, name) if name else "No clear cause",
+            label=part_label(analysis, name) if name else NO_CAUSE,
             variables=parts.get(name, ()),
             patients=rows.index,
             firm=int(rows["firm"].sum()),
@@ -298,13 +300,13 @@ def cohort_headline(summary: CohortSummary) -> str:
     if not summary.predictive:
         return _NOT_PREDICTIVE
     if not summary.firm:
-        return f"None of the {everyone} has a firm root cause."
+        return f"None of the {everyone} has a firm cause."
     share = summary.firm / summary.size
     if summary.effective_size and share < 1:
         share = sum(kind.firm_share for kind in summary.kinds)
     only, verb = "Only " * (share < FEW_SHARE), "has" if summary.firm == 1 else "have"
     said = percent(share) + ", weighted" * bool(summary.effective_size)
-    return f"{only}{summary.firm:,} of the {everyone} ({said}) {verb} a firm root cause."
+    return f"{only}{summary.firm:,} of the {everyone} ({said}) {verb} a firm cause."
 
 
 def cohort_details(summary: CohortSummary) -> str:
@@ -314,31 +316,19 @@ def cohort_details(summary: CohortSummary) -> str:
         return f"No variable stands out for any of the {summary.size:,} {summary.who}."
     sentences = [_commonest(summary)] if summary.firm and summary.kinds else []
     if summary.possible:
-        sentences.append(f"For {summary.possible:,} a cause is only possible{_why(summary)}.")
+        sentences.append(f"For {summary.possible:,} a cause is only possible.")
+        if summary.assumptions_fail:
+            sentences.append("A check failed, so no answer counts as firm.")
+        elif 2 * summary.without_basis > summary.possible:
+            sentences.append("For most of those, nothing shows that it came before the outcome.")
     if without := summary.size - summary.firm - summary.possible:
-        which = _of_them(summary.not_in_table, without)
-        outside = f", and{which} the main cause is probably not in this table"
-        ending = outside if summary.not_in_table else ""
-        sentences.append(f"For {without:,} there is no clear cause{ending}.")
+        sentences.append(f"For {without:,} no cause is named.")
+    if summary.not_in_table:
+        outside = f"{summary.not_in_table:,} of them" if summary.not_in_table < without else "them"
+        sentences.append(f"For {outside}, the main cause is probably not in this table.")
     if summary.firm and summary.disputed is None:
-        sentences.append("Provisional until reruns have checked it.")
+        sentences.append("The firm answers are not yet rechecked.")
     return " ".join(sentences)
-
-
-def _why(summary: CohortSummary) -> str:
-    """Why answers are only possible, where that is a matter for the cohort as a whole."""
-    if summary.assumptions_fail:
-        return ": an assumption check failed, so no answer counts as firm"
-    reasons = {
-        "nothing shows that it comes before the outcome": summary.without_basis,
-        "the reruns do not bear it out": summary.disputed,
-    }
-    said = [f"{_of_them(n, summary.possible)} because {why}" for why, n in reasons.items() if n]
-    return f",{', and'.join(said)}" if said else ""
-
-
-def _of_them(count: int, total: int) -> str:
-    return f" for {count:,} of them" if count < total else ""
 
 
 def _commonest(summary: CohortSummary) -> str:
@@ -358,7 +348,7 @@ def _commonest(summary: CohortSummary) -> str:
     ]
     among = "Among them" + ", by weight" * bool(worth)
     if len(close) == 1:
-        return f"{among}, the most common root cause is {close[0]}."
+        return f"{among}, the commonest is {close[0]}."
     return f"{among}, {joined(close, 3)} are too near a tie to rank."
 
 
@@ -404,7 +394,7 @@ class Portrait:
 def portrait(analysis: Analysis, kind: PatientKind) -> Portrait:
     """The example is the middle patient by the size of the cause: firm and complete, if any is."""
     share = percent(kind.share) + ", weighted" * is_weighted(analysis)
-    size = f"{kind.size:,} ({share}) of the patients {outcome_name(analysis).having}"
+    size = f"{kind.size:,} ({share}) of those {outcome_name(analysis).having}"
     size += f": {kind.firm:,} firm, {kind.possible:,} possible." if kind.name else "."
     patients = kind.patients[: kind.firm or None]
     complete = ~rows_of(analysis)[1].imputed.loc[patients].any(axis=1).to_numpy()
@@ -421,12 +411,11 @@ def _outcomes(analysis: Analysis, kind: PatientKind) -> str:
     y = scale.kind.with_design(cohort.target)
     own, rest = (y[(cohort.fitted & each).to_numpy()] for each in (alike, ~alike))
     who = f"all {len(own):,}" if len(own) > 1 else "the one"
-    who += " with this answer" if kind.name else " with no clear cause"
+    who += " with this answer, ill or not" if kind.name else " with no cause named, ill or not"
     groups = [each for each in (own, rest) if len(each)]
     if scale.horizon is not None:
         figures = [_risk_by(each, scale.horizon) for each in groups]
-        estimate = "Aalen-Johansen" if scale.has_competing else "Kaplan-Meier"
-        said = f"the {estimate} risk of {outcome.noun}{scale.by} is {figures[0]}"
+        said = f"the observed risk of {outcome.noun}{scale.by} is {figures[0]}"
     elif scale.has_risk:
         figures = [percent(scale.kind.observed(each, None)) for each in groups]
         count = int(scale.kind.diagnosis(own).sum())
@@ -463,35 +452,35 @@ def _typical(analysis: Analysis, kind: PatientKind) -> str:
             continue
         weights = cohort.weights[known & members], cohort.weights[known]
         sets = zip(both, weights, strict=True)
+        label = isolate(in_sentence(part_label(analysis, name)))
         if is_category(model, name):
+            said = {level: spoken(analysis, name, level) for level in both[1].unique()}
             level = weights[0].groupby(own, observed=True).sum().idxmax()
+            level = next((each for each in said if said[each] == "yes"), level)
             here, overall = (percent(np.average(v == level, weights=w)) for v, w in sets)
-            here = f"= {isolate(spoken(analysis, name, level))} in {here}"
+            here = f"{_level_name(name, label, isolate(said[level]))} in {here}"
         else:
             medians = (float(quantile(v, 0.5, w.to_numpy())) for v, w in sets)
             here, overall = (number(round(m)) if abs(m) >= 100 else roughly(m) for m in medians)
-            here = with_unit(here, isolate(analysis.recipe.units.get(name, "")))
-        label = isolate(in_sentence(part_label(analysis, name)))
-        readings.append(f"{label} {here} (cohort {overall})")
+            here = f"{label} {with_unit(here, isolate(unit_of(analysis, name)))}"
+        readings.append(f"{here} ({'whole cohort ' * (not readings)}{overall})")
     return f"Typically {'; '.join(readings)}." if readings else ""
+
+
+def _level_name(name: str, label: str, level: str) -> str:
+    """'smoker', 'female' or 'stage II'."""
+    if level == "yes":
+        return label
+    is_sex = age_or_sex(words_of(name), "mention") == "sex" and len(level) > 2
+    return level if is_sex else f"{label} {level}"
 
 
 def _caveat(analysis: Analysis, kind: PatientKind) -> str:
     found = analysis.model.map_
     if kind.name is not None and lacks_basis(analysis.model).issuperset(kind.variables):
         return "Nothing shows that it comes before the outcome, so it may be a sign."
-    if found and (kind.name, kind.variables) in found.groups:
-        return "By the map these columns measure one thing, so they count as one cause."
-    if len(kind.variables) > 1:
-        return "The data cannot tell which member it is, or if a hidden cause lies behind them."
+    if len(kind.variables) > 1 and not (found and (kind.name, kind.variables) in found.groups):
+        return "The data cannot tell which of these it is. A hidden cause may lie behind them."
     if kind.name is not None:
         return ""
-    background = [in_sentence(part_label(analysis, name)) for name in analysis.model.background_]
-    beyond = f" beyond {listed(background)}" if background else ""
-    reasons = answers_of(analysis, rows_of(analysis)[1]).loc[kind.patients, "reason"]
-    low, outside = (int((reasons == each).sum()) for each in (Reason.LOW_RISK, Reason.NOT_IN_TABLE))
-    missed = f", or the model gave them a low risk ({low:,})" * bool(low)
-    if not outside:
-        return f"Nothing measured stands out{beyond}{missed}. Their cause may not be in this table."
-    rest = f" For the rest, no measured cause stands out{beyond}{missed}." * (outside < kind.size)
-    return f"For {outside:,}, signs point to a cause that is not in this table.{rest}"
+    return "Their cause may be something that was not measured."

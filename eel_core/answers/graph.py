@@ -9,33 +9,35 @@ import networkx as nx
 
 from eel_core.analysis import Analysis
 from eel_core.answers.columns import group_of, labelled, lacks_basis, linked_to, members_by_part
+from eel_core.answers.root_causes import evenly, in_repeats, once
 from eel_core.answers.trust.sentences import sign_sentence
-from eel_core.answers.wording import listed, p_value, percent
+from eel_core.answers.wording import listed, p_value
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
 from eel_core.estimator import EEL
 from eel_core.knowledge.clinical import BESIDE_THE_FIT
 
 _REASONS = {
-    "dependent": "They move together in a way that nothing measured explains. "
-    "A hidden cause may act on both, or the model may not capture their relation.",
+    "dependent": "They go together, and nothing measured explains why. "
+    "A hidden cause may act on both.",
     "direction undecided": "They are related, but the data cannot tell which comes first.",
-    "declared": "You declared that they may share a hidden cause.",
-    "budget reached": "The search reached its limit on work before it could separate them.",
+    "declared": "You said that they may share a hidden cause.",
+    "budget reached": "The analysis ran out of time before it could explain the link.",
 }
-_FAINT = "The pair alone does not show it clearly, but a hidden cause of both would fit the data."
+_FAINT = "The evidence is faint, but they may share a hidden cause."
 _GROUNDS = {
-    "background": ("as background", "They are related, and background is assumed to come first."),
+    "background": ("as background", "They are related, and background such as age comes first."),
     "yours": ("by your word", "You said that the first comes first. That is an assumption."),
-    "map": ("by the map", "They are related, and the map of this table puts the first one first."),
+    "map": ("by the map", "They are related, and the map says which comes first."),
     "data": ("by the data", "The data fit this direction, and not its reverse."),
 }
 _STRENGTHS = ((0.6, "Very strong"), (0.3, "Strong"), (0.15, "Moderate"), (0.0, "Weak"))
 
-MOST_LINES, _MOST_MARKS, _MOST_ROWS = 15, 24, 18
-"""A reader can follow this many lines at once, between this many marks in a ring or in a column."""
+MOST_LINES, _MOST_MARKS = 15, 24
+"""A reader can follow this many lines at once, between this many marks."""
 UNDECLARED = ("found", "grouped")
 _SMALL = 12
+_BEARS, _MOST_BEARING, _SAMPLED = 0.15, 10, 2_000  # a share of the largest effect; then counts
 
 
 def first_selection(model: EEL) -> tuple[str, ...]:
@@ -50,14 +52,13 @@ def graph_headline(model: EEL) -> str:
     if len(model.background_) == total:
         return "Only the background was fitted, so there are no causes to link."
     if causal == total:
-        founded = ", so each can be read as a cause" * (not lacks_basis(model))
-        return f"No variables are linked{founded}."
+        return "No variables have an unexplained link."
     grouped = sum(map(len, model.groups_.values()))
     if 2 * grouped >= total - causal:
         share = "All" if grouped == total else f"{grouped} of"
         return f"{share} {total} variables fall into {counted(len(model.groups_), 'group')}."
     share = f"{total - causal} of" if causal else "All"
-    return f"{share} {total} variables have links that the data leave open."
+    return f"{share} {total} variables have an unexplained link."
 
 
 def graph_details(model: EEL) -> str:
@@ -66,25 +67,30 @@ def graph_details(model: EEL) -> str:
     if model.background_ == model.variables_:
         return absent.strip()
     if not model.graph_.number_of_edges():
-        return f"Once the known causes of each are allowed for, no two still move together.{absent}"
-    groups = "A group counts as one cause. " * bool(model.groups_)
-    lines = "A line means that either may cause the other, or a hidden cause may drive both."
-    return groups + lines + absent
+        return f"Wherever two go together, a known cause accounts for it.{absent}"
+    lines = (
+        "A link joins two variables that go together, where the data cannot say why. "
+        "Either may cause the other, or a hidden cause may drive both."
+    )
+    return lines + " A group counts as one cause." * bool(model.groups_) + absent
 
 
 def directions_headline(model: EEL) -> str:
     bases = Counter(basis for *_, basis in model.causes_.edges(data="basis"))
     if not bases:
-        return "No direction of cause and effect is settled."
-    directions = counted(bases.total(), "direction")
-    return f"{directions} settled: {bases['data']:,} by the data, {bases['order']:,} by assumption."
+        return "Nothing shows which of these variables causes which."
+    if not bases["data"]:
+        return "What causes what is assumed here, and not shown by the data."
+    return f"The data show {bases['data']:,} of the {counted(bases.total(), 'direction')} here."
 
 
 def directions_details(model: EEL) -> str:
     if not model.causes_.number_of_edges():
-        return "Saying which variables come first, on the Analysis page, can settle some."
-    mapped = list(direction_sources(model).values()).count("map")
-    return "An arrow runs from a cause to its effect." + f" The map gave {mapped:,}." * bool(mapped)
+        return "You can add the arrows that you know of on the Analysis page."
+    return (
+        "An arrow runs from a cause to its effect. Solid grey arrows are shown by the data. "
+        "Dashed ones come from the map or from you."
+    )
 
 
 def direction_sources(model: EEL) -> dict[tuple[str, str], str]:
@@ -105,6 +111,22 @@ def ordered_by_map(model: EEL) -> set[tuple[str, str]]:
         return set()
     drawn = nx.DiGraph((e.cause, e.effect) for e in found.connections if e.source == "yours")
     return set(found.order).difference(nx.transitive_closure(drawn).edges)
+
+
+@once
+def acting_on_outcome(analysis: Analysis) -> set[str]:
+    """The candidates that weigh most on the outcome, with the others held as they are.
+
+    Without the patients' rows, those that weigh most by any route.
+    """
+    model, sizes = analysis.model, analysis.model.importance_
+    if not model.predictive_:
+        return set()
+    if analysis.explanation is not None:
+        rows = analysis.explanation.measurements
+        sizes = model.ordinary_shapley_values(rows.iloc[evenly(len(rows), _SAMPLED)]).std()
+    sizes = sizes.drop(model.background_).nlargest(_MOST_BEARING)
+    return set(sizes.index[sizes > _BEARS * sizes.max()])
 
 
 def strength_word(strength: float) -> str:
@@ -148,8 +170,8 @@ def link_evidence(analysis: Analysis, first: str, second: str) -> list[tuple[str
     test = f"{p_value(edge['p_value'])} for independence; correlation {edge['correlation']:.2f}."
     facts = [("Why they are linked", reason), ("Strength", strength), ("Test", test)]
     if analysis.stability is not None:
-        frequency = percent(analysis.stability.edge_frequency(first, second))
-        facts.append(("Reruns", f"Linked in {frequency} of reruns."))
+        often = in_repeats(analysis.stability, analysis.stability.edge_frequency(first, second))
+        facts.append(("Rechecked", f"The link came back {often}."))
     cleared = (
         f"From {labelled(analysis, [name])}: "
         f"{labelled(analysis, analysis.model.partialled_.get(name, ()), 12) or 'nothing'}."
@@ -180,11 +202,8 @@ def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
         others = labelled(analysis, [member for member in model.groups_[group] if member != name])
         title = f", as {isolate(group)}" if group in model.named_groups_ else ""
         facts.append(("Group", f"It is read together with {others}{title}."))
-    if analysis.stability is not None:
-        frequency = percent(float(analysis.stability.causal_frequency[name]))
-        facts.append(("Reruns", f"Unlinked in {frequency} of reruns."))
-        if (partner := analysis.stability.traced_to(name)) is not None:
-            facts.append(("Hidden cause", sign_sentence(analysis.recipe.label(partner))))
+    if analysis.stability and (partner := analysis.stability.traced_to(name)) is not None:
+        facts.append(("Hidden cause", sign_sentence(analysis.recipe.label(partner))))
     if name not in model.background_ and name not in model.computed_:
         facts.append(("Its causes", _causes(analysis, name)))
     if effects := list(model.causes_.successors(name)):
@@ -206,13 +225,16 @@ def _standing(analysis: Analysis, name: str) -> tuple[str, str]:
         return "Computed", f"It follows from {parts}, so adds nothing."
     others = labelled(analysis, linked_to(model, name), 4)
     if name in lacks_basis(model):
-        link = f"It is linked to {others}, and" if others else "It has no open link, but"
+        link = f" It is linked to {others}." * bool(others)
         if model.grounds_ and name in model.grounds_.against:
-            return "Only possible", f"{link} its effect runs against the map, which suggests bias."
-        return "Only possible", f"{link} nothing shows that it comes before the outcome."
+            return (
+                "May only be a marker",
+                f"Its effect runs against the map, which suggests bias.{link}",
+            )
+        return "May only be a marker", f"Nothing shows that it comes before the outcome.{link}"
     if model.causal_[name]:
-        return "Causal", "It is linked to no other variable, so it can be a root cause."
-    return "Linked", f"To {others}. Outside a firm answer, its value is predictive only."
+        return "Direction settled", "It has no unexplained link to another variable."
+    return "Direction not settled", f"It goes with {others}, and the data cannot say why."
 
 
 def _causes(analysis: Analysis, name: str) -> str:
@@ -266,9 +288,9 @@ class GraphView:
 
 def graph_view(model: EEL, wanted: Wanted) -> GraphView:
     if (opened := wanted.opened) is None:
-        # Folding a small graph would hide its few links, and make it no easier to read.
+        # Folding a small graph would hide its few links. Among directions a box lists its members.
         small = max(len(model.variables_), model.graph_.number_of_edges()) <= _SMALL
-        opened = frozenset(model.groups_ if small else ())
+        opened = frozenset(model.groups_ if small and not wanted.directions else ())
     marks = _marks(model, model.groups_ if wanted.around else opened)
     lines, folded = _lines(model, wanted, marks)
     if wanted.around:
@@ -276,10 +298,10 @@ def graph_view(model: EEL, wanted: Wanted) -> GraphView:
         marks = {mark: names for mark, names in marks.items() if mark in near}
     if wanted.directions:
         least, most = 0.0, wanted.most
-        if most is None:  # where some arrows must go, all of those from background do
-            count = _readable(lines, _MOST_ROWS)
+        if most is None:  # background acts on nearly everything, so its arrows would hide the rest
+            count = _readable(lines, _MOST_MARKS)
             others = sum(line.ends[0] not in model.background_ for line in lines)
-            most = min(count, others) if others and count < len(lines) else count
+            most = min(count, others) or count
         shown, hidden = lines[:most], lines[most:]
     else:
         least = _first_least(model, wanted) if wanted.least is None else wanted.least

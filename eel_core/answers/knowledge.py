@@ -4,6 +4,7 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.answers.columns import labelled
+from eel_core.answers.root_causes import in_repeats
 from eel_core.answers.wording import in_sentence, listed, p_value
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
@@ -14,9 +15,8 @@ from eel_core.model.screening import REASONS
 NO_CANDIDATE = "No candidate cause was measured."
 NONE_PASSED = "No column passed the screening."
 ABOUT_ROLES = (
-    "A cause is a candidate: this cohort's data say whether it matters, and for whom. A column of "
-    "unknown role is a candidate too, but never firm on the map's word. Criteria, signs and "
-    "treatments are left out of the fit, and are never named as the cause."
+    "The map says what may be a cause. The data say whether it matters, and for whom. Signs, "
+    "treatments and criteria (the tests that define the outcome) are never named as causes."
 )
 
 ROLE_WORDS = {
@@ -46,7 +46,7 @@ def outcome_sentence(found: TableMap) -> str:
     if not found.edition:
         return "The clinical map is off: you vouch that each candidate may cause the outcome."
     if found.finding:
-        return f"The clinical map takes {outcome} for {in_sentence(found.finding)}."
+        return f"The clinical map reads the column {outcome} as {in_sentence(found.finding)}."
     return (
         f"The clinical map does not recognise {outcome}, so it cannot tell its causes from its "
         "signs."
@@ -83,8 +83,8 @@ def screening_table(analysis: Analysis) -> pd.DataFrame:
             "Column": analysis.recipe.label(each.name),
             "Why it was kept": REASONS[each.why],
             "Standard errors": "" if each.z is None else f"{each.z:.1f}",
-            **({"Kept in reruns": f"{reruns.kept_frequency[each.name]:.0%}"} if reruns else {}),
         }
+        | ({"Kept again": in_repeats(reruns, reruns.kept_frequency[each.name])} if reruns else {})
         for each in (screening.kept if screening else ())
     ]
     return pd.DataFrame(rows)

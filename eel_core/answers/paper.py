@@ -177,25 +177,26 @@ def shown_effects(analysis: Analysis) -> pd.DataFrame:
 
 
 def about_effects(analysis: Analysis) -> str:
-    """The caption of the forest plot and its table."""
-    tables, scale = tables_of(analysis), analysis.scale
+    """The caption of the forest plot."""
     said = [
-        "Each row is a regression of its own, adjusted for what comes before the cause, and not "
-        "for what it acts through or for signs. A total effect assumes that no common cause went "
-        "unmeasured. Rows are in order of weight in the patients' answers, whatever their p-value."
+        "Each effect is adjusted for what comes before that cause. "
+        "It assumes that nothing unmeasured drives both the cause and the outcome."
     ]
-    if scale.has_risk:
-        by = "" if tables.horizon is None else f" within {scale.time(tables.horizon)}"
-        said.append(
-            f"An attributable fraction is the share of {scale.words.case}s{by} that would not have "
-            "arisen at the stated reference, if the effect is causal. A negative one means more "
-            "would have. Fractions overlap, so do not add them."
-        )
-    if scale.kind.has_classes:
-        said.append("They hold for this cohort's mix of cases and controls.")
-    if (count := len(tables.effects)) > MOST_SHOWN:
+    if (count := len(tables_of(analysis).effects)) > MOST_SHOWN:
         said.append(f"These are the first {MOST_SHOWN} of {count:,} rows: effects.csv has all.")
     return " ".join([*said, *_limits(analysis)])
+
+
+def about_fractions(analysis: Analysis) -> str:
+    """The caption of the table of effects. Empty if it has no attributable fractions."""
+    horizon, scale = tables_of(analysis).horizon, analysis.scale
+    by = "" if horizon is None else f" within {scale.time(horizon)}"
+    said = (
+        f"An attributable fraction is the share of {scale.words.case}s{by} that would be avoided, "
+        "if this is truly a cause. Fractions overlap, so do not add them."
+    )
+    said += " They hold only for this mix of cases and controls." * scale.kind.has_classes
+    return said * scale.has_risk
 
 
 def _limits(analysis: Analysis) -> list[str]:

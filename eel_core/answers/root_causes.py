@@ -18,6 +18,7 @@ from eel_core.basics.survey import stand_ins
 from eel_core.cohort import Cohort
 from eel_core.estimator.explanation import Explanation
 from eel_core.model.answer import top_root_cause
+from eel_core.trust import Stability
 
 _Found = TypeVar("_Found")
 
@@ -37,6 +38,10 @@ def once(find: Callable[[Analysis], _Found]) -> Callable[[Analysis], _Found]:
         return found[key]
 
     return kept
+
+
+def in_repeats(stability: Stability, share: float) -> str:
+    return f"in {round(share * stability.reruns)} of {stability.reruns} repeat analyses"
 
 
 def is_continuous(analysis: Analysis) -> bool:

@@ -18,7 +18,7 @@ from eel_core.trust.sensitivity import OpenLinks, Side
 
 _MOST_LISTED = 8
 _MOST_CHECKED = 2_000
-_NONE = "No clear cause"
+_NONE = "No cause named"
 _CHECKSUM_DIGITS = 8
 _IN_REPORTS = {"diagnosis", "disease", "outcome", "time", "background", "flexible", "missing"}
 _IN_REPORTS |= {"missing_codes", "limits", "log", "duplicates"}
@@ -142,13 +142,13 @@ def _links(first: Analysis, second: Analysis) -> tuple[str, ...]:
         for title, names in (
             ("Variables gained", list(map(new, change.variables_added))),
             ("Variables lost", list(map(old, change.variables_removed))),
-            ("Open links gained", pairs(change.edges_added, second)),
-            ("Open links lost", pairs(change.edges_removed, first)),
+            ("Links gained", pairs(change.edges_added, second)),
+            ("Links lost", pairs(change.edges_removed, first)),
         )
         if names
     ]
     if not change.edges_added and not change.edges_removed:
-        sentences.append("No open link is gained or lost among the variables of both runs.")
+        sentences.append("No link is gained or lost among the variables of both runs.")
     return tuple(sentences)
 
 
@@ -190,15 +190,15 @@ def link_sentences(analysis: Analysis, links: OpenLinks) -> tuple[str, str]:
     """The finding, and what it rests on."""
     if not links.tried:
         others = "Any others are within a group, have a known direction, or are suspected."
-        return "No link is open that an arrow could settle.", others
+        return "No link is left that an arrow could settle.", others
     who = counted(links.compared, "sampled patient" if links.sampled else "patient")
     who += "" if is_continuous(analysis) else f" {outcome_name(analysis).having}"
     tried = ""
     if len(links.tried) < links.open:
-        tried = f" Of {links.open} open links, the {len(links.tried)} likeliest were tried."
+        tried = f" Of {links.open} unexplained links, the {len(links.tried)} likeliest were tried."
     if (link := links.weightiest) is None:
-        said = f"Reversing one changes the answer for at most {links.tried[0].changed} of {who}."
-        return f"No open link {'that was tried ' * bool(tried)}makes much difference.", said + tried
+        said = f"Each changes the answer for at most {links.tried[0].changed} of {who}."
+        return f"No arrow {'that was tried ' * bool(tried)}makes much difference.", said + tried
     return (
         f"Does {side_label(analysis, link.one)} come before {side_label(analysis, link.other)}?",
         f"The data cannot tell, and the answer differs for about {link.changed} of {who}.{tried}",

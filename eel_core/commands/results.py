@@ -10,7 +10,6 @@ from eel_core.analysis import Analysis, Settings, analyse, validation
 from eel_core.analysis.validation import check_on_cohort, check_on_parts, declarations
 from eel_core.answers import cohort_sentence, knowledge, paper, summarise_cohort
 from eel_core.answers.design import fitted
-from eel_core.answers.graph import graph_headline
 from eel_core.answers.population import population_sentences
 from eel_core.answers.trust import validation_sentences
 from eel_core.answers.trust.sentences import sweep_sentence
@@ -32,6 +31,7 @@ _ROLE_HEADINGS = {
     "treatment": "Treatments, never named as causes",
 }
 _MOST_NAMED = 24
+_NOT_RECHECKED = "To recheck the answers on resampled patients, add --reruns 100."
 
 
 def find(
@@ -83,10 +83,10 @@ def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     report = analysis.report
     is_joined = any(e.kind == "join" and report.id_name in e.columns for e in report.findings)
     rows = "" if is_joined else f"{report.rows_read:,} rows of "
-    yield f"Read {rows}{report.source_name} and fitted {fitted(analysis)}."
+    yield f"Read {rows}{report.source_name} and analysed {fitted(analysis)}."
     yield from filter(None, [population_sentences(analysis)])
     if lost := [step for step in report.flow if step.lost]:
-        yield f"Left out of the fit, from {report.flow[0].left:,} patients:"
+        yield f"Left out, from {report.flow[0].left:,} patients:"
         yield from (f"  {step.reason}: {step.lost:,}, which leaves {step.left:,}" for step in lost)
     by_reason = defaultdict(list)
     told = {name for each in report.findings if each.kind == "set aside" for name in each.columns}
@@ -101,11 +101,11 @@ def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     yield ""
     answer = cohort_sentence(summarise_cohort(analysis))
     if knowledge.has_candidates(analysis):
-        yield from (analysis.model.method_reason_, answer, graph_headline(analysis.model))
+        yield from (analysis.model.method_reason_, answer)
         if analysis.settings.cohort.by:
             yield paper.subgroups_headline(analysis)
         yield validation.checks_summary(analysis)
-        yield sweep_sentence(sweep, analysis) if sweep else "No reruns were made (see --reruns)."
+        yield sweep_sentence(sweep, analysis) if sweep else _NOT_RECHECKED
     else:
         yield answer
     yield from order_lines(analysis)

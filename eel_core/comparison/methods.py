@@ -374,37 +374,47 @@ def eel_entry(method: str, assumes: str) -> Entry:
     return Entry(f"EEL, {method}", partial(EEL, method=method, n_jobs=1), assumes)
 
 
-_LINEAR = "Linear effects and non-Gaussian errors. Allows hidden causes;"
-_LINGAM = "Linear effects, non-Gaussian errors and no hidden cause."
-_OUTLIER = "No hidden cause, and disease as an extreme score."
+_LINEAR = "Straight-line effects. Allows hidden causes."
+_LINGAM = "Straight-line effects, and no hidden cause."
+_OUTLIER = "No hidden cause. Disease is an extreme score."
 
 METHODS = {
-    "refined": eel_entry("refined", f"{_LINEAR} needs evidence for each direction."),
-    "published": eel_entry("published", f"{_LINEAR} needs a large cohort."),
-    "flexible": eel_entry(
-        "flexible",
-        "Effects that add up, linear or curved. Allows categories and hidden causes; averages "
-        "over the directions that stay open.",
+    "refined": eel_entry("refined", f"{_LINEAR} Needs evidence for each direction."),
+    "published": eel_entry("published", f"{_LINEAR} Needs a large cohort."),
+    "flexible": eel_entry("flexible", "Effects add up, and may be curved. Allows hidden causes."),
+    "rci": Entry(
+        "Root causal inference (RCI)",
+        RCI,
+        f"{_LINGAM} Skips what seems unrelated to the diagnosis.",
     ),
-    "rci": Entry("RCI", RCI, f"{_LINGAM} Skips what seems unrelated to the diagnosis."),
-    "grci": Entry("GRCI", GRCI, f"{_LINGAM} Works from effects back to causes."),
+    "grci": Entry(
+        "Generalised root causal inference (GRCI)",
+        GRCI,
+        f"{_LINGAM} Works from effects back to causes.",
+    ),
     "ica": Entry(
-        "ICA",
-        ICA,
-        "One independent non-Gaussian source for each measurement. Ranks them in a random forest.",
+        "Independent component analysis (ICA)", ICA, "Each measurement has one source of its own."
     ),
-    "rcao": Entry("RCAO", RCAO, f"{_OUTLIER} Sees only the patient's total score."),
-    "ms": Entry("MS", MS, "No hidden cause, and the same root causes in every patient."),
+    "rcao": Entry(
+        "Root causal analysis of outliers (RCAO)",
+        RCAO,
+        f"{_OUTLIER} Sees only the patient's total score.",
+    ),
+    "ms": Entry(
+        "Model substitution (MS)", MS, "No hidden cause, and the same causes in every patient."
+    ),
     "rcao-own": Entry(
-        "RCAO, own errors", OwnErrorsRCAO, f"{_OUTLIER} Sees each of the patient's errors."
+        "RCAO, from the patient's own values", OwnErrorsRCAO, f"{_OUTLIER} Sees each measurement."
     ),
     "directlingam": Entry(
-        "DirectLiNGAM", DirectLiNGAM, f"{_LINGAM} Puts every measurement in causal order."
+        "Linear non-Gaussian acyclic model (DirectLiNGAM)",
+        DirectLiNGAM,
+        f"{_LINGAM} Puts every measurement in order.",
     ),
-    "ee": Entry("EE", EE, f"{_LINGAM} Tests one pair at a time."),
+    "ee": Entry("Extract errors (EE)", EE, f"{_LINGAM} Tests one pair at a time."),
     "logistic": Entry(
         "Logistic regression",
         Logistic,
-        "No measurement affects another, so a symptom can outrank its source. The usual practice.",
+        "The usual practice. No measurement affects another, so a sign can outrank its cause.",
     ),
 }

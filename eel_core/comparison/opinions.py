@@ -326,10 +326,10 @@ def cohort_sentence(opinions: Opinions) -> str:
 
 def cohort_table(opinions: Opinions, truth: pd.DataFrame | None = None) -> pd.DataFrame:
     """Each method's agreement with the analysis, its RBO if the truth is known, and its premise."""
-    table = opinions.agreement().map("{:.0%}".format).to_frame("Same first")
-    table.loc[opinions.own, "Same first"] = ""
+    table = opinions.agreement().map("{:.0%}".format).to_frame("Same first cause")
+    table.loc[opinions.own, "Same first cause"] = ""
     if truth is not None:
-        table["RBO"] = opinions.accuracy(truth).map("{:.2f}".format)
+        table["Match with the truth"] = opinions.accuracy(truth).map("{:.2f}".format)
     table["Assumes"] = [METHODS[name].assumes for name in table.index]
     return table.rename(_titles(opinions))
 

@@ -25,6 +25,7 @@ _FAILING_SHARE = 0.5
 _LEAST_ROWS = 8
 
 _ENOUGH = 0.5  # the share of relations that should hold
+_AT_STAKE = 0.25  # of the candidates' summed importance
 
 _HEAVY_TIES = 0.3
 _MATTERS, _DRIVES = 0.05, 0.5
@@ -74,14 +75,13 @@ def check_linearity(fit: Fit, measurements: pd.DataFrame, terms: pd.DataFrame) -
             finding = (
                 f"{bent.sum():,} of the {related.sum():,} relations examined "
                 f"{'is' if bent.sum() == 1 else 'are'} curved. The worst is between "
-                f"{name_some([effect, source])}, where a curve explains {bends[worst]:.0%} of "
-                "what a linear relation leaves."
+                f"{name_some([effect, source])}."
             )
         if verdict == "caution" and fit.graph.has_edge(effect, source):
             finding += " A hidden common cause can also bend a relation this much."
     return Check(
         name="linearity",
-        question="Are the relations linear?",
+        question="Do the measurements relate in straight lines?",
         verdict=verdict,
         concern=f"some relations are {'curved' if verdict == 'fail' else 'slightly curved'}",
         finding=finding,
@@ -126,7 +126,7 @@ def _curve_picture(term: pd.Series, source: pd.Series) -> Curve:
     centres, means = binned_means(x, y, bins=20)
     line = np.mean((x - x.mean()) * y) / (x.var() or 1.0) * (centres - x.mean())
     titles = isolate(str(source.name)), f"{isolate(str(term.name))}: own variation"
-    lines = {"Averages, in the most curved relation": means, "Linear relation": line}
+    lines = {"Averages, in the most curved relation": means, "Straight line": line}
     return Curve.of(*titles, centres, lines)
 
 
@@ -137,18 +137,18 @@ def check_non_gaussian(terms: pd.DataFrame) -> Check:
     verdict = graded(len(gaussian) >= 2, len(gaussian) >= _FAILING_SHARE * len(p_values))
     if len(gaussian) >= 2:
         finding = (
-            f"{len(gaussian)} of {len(p_values)} terms cannot be told from a bell curve: "
+            f"{len(gaussian)} of {len(p_values)} variables follow a bell curve: "
             f"{name_some(gaussian)}. Among them, cause and effect look alike."
         )
     elif gaussian:
-        finding = f"Only {name_some(gaussian)} follows a bell curve, and one such term is harmless."
+        finding = f"Only {name_some(gaussian)} follows a bell curve, and one is harmless."
     else:
-        finding = "No variable's own variation follows a bell curve, so directions can be found."
+        finding = "The method needs measurements that do not follow a bell curve, and these do not."
     return Check(
         name="non_gaussian",
         question="Can cause be told from effect?",
         verdict=verdict,
-        concern="bell-shaped variation hides which way causes run",
+        concern="cause and effect are hard to tell apart",
         finding=finding,
         remedy="Add patients, use values that were not normalised or ranked, and mark variables "
         "that nothing measured can cause as background.",
@@ -169,54 +169,51 @@ def _histogram(term: pd.Series) -> Curve:
     counts, _ = np.histogram((term - term.mean()) / (term.std() or 1.0), edges)
     observed, normal = 100 * counts / len(term), 100 * np.diff(stats.norm.cdf(edges))
     title = f"{isolate(str(term.name))}: own variation, in standard deviations"
-    lines = {"The term nearest a bell curve": observed, "Bell curve": normal}
+    lines = {"The variable nearest a bell curve": observed, "Bell curve": normal}
     return Curve.of(title, "% of patients", (edges[:-1] + edges[1:]) / 2, lines)
 
 
 def check_relations(fit: Fit, terms: pd.DataFrame) -> Check:
-    """Never fails: where relations do not hold, the model already declines to rely on them."""
+    """Never fails: where relations do not hold, the model already declines to rely on them.
+
+    It cautions only where much of the explanation is then left to links that nothing settles.
+    """
     share = fit.overview.relations_hold
     doubtful = fit.overview.belief == Belief.NONE or (share is not None and share < _ENOUGH)
-    sentences, picture = ["No relation between the variables needed testing."], None
-    if share is not None:
-        sentences = [f"{share:.0%} of the fitted relations leave no dependence unexplained."]
-        percent = round(100 * share, 4)
-        picture = Bars("% of the fitted relations", "Advised", 100 * _ENOUGH, ("Hold",), (percent,))
-    if doubtful:
-        sentences.append(
-            "Over the whole table too much is left for the data's own word on directions to be "
-            "taken. That is usual in real patients, who share causes that nobody recorded."
-        )
-    bases = [basis for _, _, basis in fit.directions.edges(data="basis")]
-    shown, given, links = bases.count("data"), bases.count("order"), len(fit.graph.edges)
-    if bases or links:
-        settled = counted(shown, "direction") if shown else "no direction"
-        known = f", and {given:,} {'follows' if given == 1 else 'follow'} from what was known"
-        sentences.append(f"The data settle {settled}{known if given else ''}.")
-    if links:
-        sentences.append(
-            f"{counted(links, 'link')} {'stays' if links == 1 else 'stay'} open, and each value "
-            f"is averaged over the ways that {'it' if links == 1 else 'they'} could run."
-        )
+    importance = pd.Series(fit.overview.importance, fit.variables).drop(list(fit.plan.background))
+    mapped = [name for name in importance.index if _is_mapped(fit, name)]
+    unsettled = [name for name in importance.index.drop(mapped) if fit.graph[name]]
+    at_stake = importance[unsettled].sum() > _AT_STAKE * importance.sum()
+    shown = [basis for _, _, basis in fit.directions.edges(data="basis")].count("data")
+    sentences = ["The data alone do not show which measurement causes which."]
+    if shown:
+        sentences = [f"The data show cause and effect for {counted(shown, 'pair')} of variables."]
+    elif doubtful:
+        sentences.append("That is usual in real patients, who share causes that nobody recorded.")
+    if 2 * importance[mapped].sum() > importance.sum():
+        sentences.append("The clinical map knows the main causes here, and the answers rest on it.")
+    if unsettled:
+        names = name_some(importance[unsettled].sort_values(ascending=False).index.tolist())
+        sentences.append(f"Some links of {names} could run either way. The answers allow for both.")
     gaussian = terms.columns[_normality_p_values(terms) > _NON_GAUSSIAN_ALPHA]
-    if unsettled := [name for name in gaussian if set(fit.graph[name]) & set(gaussian)]:
-        sentences.append(
-            f"The own variation of {name_some(unsettled)} follows a bell curve, which hides "
-            "direction, so the links among them stay open."
-        )
-    if links and not doubtful:
-        sentences.append("Any arrows that you know of would settle more.")
+    if bells := [name for name in gaussian if set(fit.graph[name]) & set(gaussian)]:
+        sentences.append(f"{name_some(bells)} follow a bell curve, which hides cause and effect.")
     return Check(
         name="relations",
-        question="Do the fitted relations hold?",
-        verdict="caution" if doubtful else "pass",
-        concern="the data leave open which way many causes run",
+        question="Is enough known about what causes what?",
+        verdict="caution" if doubtful and at_stake else "pass",
+        concern="it is unclear which measurements cause which",
         finding=" ".join(sentences),
-        remedy="Add the arrows that you know of on the Analysis page. Each link that an arrow "
-        "settles narrows the answers.",
+        remedy="On the Analysis page, add the arrows that you know of.",
         variables=(),
-        picture=picture,
+        picture=None,
     )
+
+
+def _is_mapped(fit: Fit, name: str) -> bool:
+    """Whether the clinical map knows it for a cause of the outcome."""
+    bases = fit.grounds.bases([name], fit.overview, fit.scale.kind) if fit.grounds else ()
+    return "map" in bases
 
 
 def check_ties(fit: Fit, measurements: pd.DataFrame) -> Check:
@@ -239,11 +236,11 @@ def check_ties(fit: Fit, measurements: pd.DataFrame) -> Check:
         )
     return Check(
         name="ties",
-        question="Is the result safe from tied values?",
+        question="Do the measurements vary enough?",
         verdict=verdict,
         concern="many patients share the same value",
         finding=finding,
-        remedy="Use the unrounded values, declare a filler such as 0 missing, or mark the "
+        remedy="Use the unrounded values, mark a filler such as 0 as missing, or mark the "
         "variable as background.",
         variables=tied if verdict != "pass" else (),
         picture=Bars.largest(100 * shares, "% of patients with the same value", 100 * _HEAVY_TIES),
@@ -275,20 +272,19 @@ def check_outliers(fit: Fit, cohort: Sample, numeric: list[str], typical: pd.Dat
         else:
             driven = changed >= _ANSWERS_CHANGED
             others = "other cases" if cohort.outcome.has_cases else "others"
-            answer = "top root cause" if fit.overview.linear else "leading cause"
             finding += (
                 f" Leaving out {'that patient' if count == 1 else 'those patients'} changes the "
-                f"{answer} for {changed:.0%} of the {others}."
+                f"leading cause for {changed:.0%} of the {others}."
             )
         verdict = "fail" if driven else "caution"
-    remedy = "Look for typing or unit errors, and declare codes such as 999 missing."
+    remedy = "Look for typing or unit errors, and mark codes such as 999 as missing."
     if fit.overview.linear:
         remedy += " If the values are real, take the variable's logarithm on the Data page."
     return Check(
         name="outliers",
-        question="Is the result safe from outliers?",
+        question="Is the result safe from extreme values?",
         verdict=verdict,
-        concern="a few extreme values weigh on the fit",
+        concern="a few extreme values sway the result",
         finding=finding,
         remedy=remedy,
         variables=_largest_first(carried, above=0) if verdict != "pass" else (),

@@ -130,9 +130,9 @@ class Diagnostics:
     def summary(self) -> str:
         """The overall verdict in a sentence."""
         if not self.predictive:
-            return "The measurements do not predict the outcome, so no root causes are named."
+            return "The measurements do not predict the outcome, so no causes are named."
         if self.verdict == "pass":
-            return f"All {len(self.checks)} assumption checks passed."
+            return f"All {len(self.checks)} checks passed."
         concerns = [check.concern for check in self.checks if check.verdict == self.verdict]
         lead = "Treat as tentative" if self.verdict == "fail" else "Read with some care"
         return f"{lead}: {'; '.join(concerns)}."

@@ -127,7 +127,7 @@ def _roc_curve(totals: Floats, y: Floats, scale: Scale) -> Curve:
     cuts = quantile(predicted[~high], 1 - false_alarms[1:-1], weights[~high])
     found = np.r_[0.0, np.average(predicted[high] > cuts[:, None], 1, weights[high]), 1.0]
     lows, highs = ("controls", "cases") if scale.has_risk else ("low outcomes", "high outcomes")
-    lines = {"Held-out patients": 100 * found, "Chance": 100 * false_alarms}
+    lines = {"Unseen patients": 100 * found, "Chance": 100 * false_alarms}
     return Curve.of(f"% of {lows} flagged", f"% of {highs} found", 100 * false_alarms, lines)
 
 
@@ -158,13 +158,13 @@ def check_calibration(predicted: Floats, y: Floats, scale: Scale, linear: bool =
     if linear:
         remedy += " A logarithm of skewed variables often improves the fit."
     unit, factor = ("risk, %", 100) if is_risk else ("outcome", 1)
-    lines = {"Held-out patients": factor * observed, "Perfect agreement": factor * expected}
+    lines = {"Unseen patients": factor * observed, "Perfect agreement": factor * expected}
     return Check(
         name="calibration",
         question=f"Are the predicted {'risks' if is_risk else 'outcomes'} the right size?",
         verdict=graded(clear and gap >= _OFF, gap >= _FAR_OFF),
-        concern="predictions are miscalibrated",
-        finding=f"In groups of held-out patients, predicted and observed {subject} "
+        concern="the predictions are too high or too low",
+        finding=f"In patients that the model had not seen, predicted and observed {subject} "
         f"differ by {size} on average{'' if clear else ', which chance can explain'}.",
         remedy=remedy,
         variables=(),
@@ -199,22 +199,22 @@ def check_proportional_hazards(fit: Fit, sample: Sample) -> Check:
     least_drift = np.abs(drifts) * (1 - 2 / evidence.clip(2))  # two standard errors less
     reversing = drifting & (least_drift / 2 > np.abs(effects) + _MATTERS)
     names = tuple(evidence[drifting].sort_values(ascending=False, kind="stable").index)
-    finding = "No variable's effect on the hazard clearly grows or fades during follow-up"
+    finding = "No variable's effect clearly grows or fades during follow-up"
     if names:
         worst = evidence[reversing].idxmax() if reversing.any() else names[0]
         change = "grows" if (drifts * effects)[design.columns.get_loc(worst)] > 0 else "fades"
         change = "changes direction" if reversing.any() else change
-        finding = f"The effect of {name_some([worst])} on the hazard {change} during follow-up"
+        finding = f"The effect of {name_some([worst])} {change} during follow-up"
         if others := [name for name in names if name != worst]:
             finding += f", and the effect changes for {name_some(others)} too"
     return Check(
         name="proportional_hazards",
         question="Do effects stay the same over time?",
         verdict=graded(names, reversing.any()),
-        concern="hazards are not proportional",
-        finding=f"{finding} (a test of proportional hazards, by Schoenfeld residuals).",
+        concern="some effects change over time",
+        finding=f"{finding}. Papers call this a test of proportional hazards.",
         remedy="Read those bars as averages over the whole follow-up. To study the early effects, "
-        "censor everyone at an earlier time and run again.",
+        "end follow-up earlier and run again.",
         variables=names,
         picture=Bars.largest(evidence, "Change over time, in standard errors", limit),
     )
@@ -249,8 +249,8 @@ def check_cohort_size(cohort: Sample) -> Check:
     patients = worth(cohort.y)
     is_small = each < _ADVISED_PER_VARIABLE or patients < _ADVISED_PATIENTS
     finding = (
-        f"{counts[scarcest]:,} {scarcest.lower()} give {each:,.{0 if each >= 20 else 1}f} for each "
-        f"of {variables} variables; {_ADVISED_PER_VARIABLE} are advised."
+        f"There are {counts[scarcest]:,} {scarcest.lower()}, or {each:,.{0 if each >= 20 else 1}f} "
+        f"for each of {variables} variables. At least {_ADVISED_PER_VARIABLE} for each are advised."
     )
     if patients < len(cohort):
         finding += " That is their effective size, given the survey's design."
@@ -265,5 +265,5 @@ def check_cohort_size(cohort: Sample) -> Check:
         finding=finding,
         remedy="Add patients, or ignore the variables that matter least to your question.",
         variables=(),
-        picture=Bars("Patients in the fit", "Advised", advised, tuple(counts), sizes),
+        picture=Bars("Patients analysed", "Advised", advised, tuple(counts), sizes),
     )

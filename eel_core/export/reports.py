@@ -4,7 +4,7 @@ import base64
 import hashlib
 from dataclasses import replace
 from datetime import date
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import plotly.graph_objects as go
@@ -16,7 +16,6 @@ from eel_core import __version__, answers
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import checks_summary, declarations
 from eel_core.answers import cohort, knowledge, methods, paper, wording
-from eel_core.answers.columns import lacks_basis, part_label
 from eel_core.answers.graph import Wanted, graph_view
 from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway
 from eel_core.answers.patient import beside, sentences
@@ -31,7 +30,6 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.text import isolate
 from eel_core.estimator.explanation import Explanation
 from eel_core.examples import known_truth
-from eel_core.export import tables
 from eel_core.figures.chart import CONFIG
 from eel_core.figures.cohort import charted_kinds, importance, root_cause_counts
 from eel_core.figures.flow import flow_figure
@@ -43,7 +41,7 @@ from eel_core.figures.trust import check_picture
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.trust import AlphaSweep
 
-_MOST_LINKS, _MOST_ROWS = 30, 20
+_MOST_ROWS = 20
 
 
 def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str) -> str:
@@ -120,8 +118,6 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         headline, details = cohort.cohort_headline(summary), cohort.cohort_details(summary)
         # What is typical of a handful would give their own values away.
         kinds = [kind for kind in charted_kinds(summary) if kind.size >= cohort.HANDFUL]
-    variables = tables.variable_table(analysis).sort_values("importance", ascending=False)
-    links = tables.link_table(analysis).sort_values("strength", ascending=False)
     checks = analysis.diagnostics.checks if analysis.diagnostics else ()
     return _render(
         "cohort.html",
@@ -135,21 +131,16 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         columns=knowledge.column_table(analysis),
         credit=knowledge.credit(analysis),
         graph_test=knowledge.graph_test_sentences(found) if found else [],
-        unfounded=lacks_basis(analysis.model),
         counts=summary and root_cause_counts(summary),
         summary=summary,
         portraits=[cohort.portrait(analysis, kind) for kind in kinds],
         sources=methods.sources(analysis),
         methods=methods.methods_sections(analysis),
         left_out=beside.left_out_sentence(analysis),
-        label=partial(part_label, analysis),
         importance=importance(analysis),
         graph=graph_figure(analysis, graph_view(analysis.model, Wanted())),
         graph_sentence=answers.graph_sentence(analysis.model),
-        variables=variables.fillna({"group": ""}).to_dict("records"),
         hidden_signs=signs_sentence(analysis),
-        links=links.head(_MOST_LINKS).to_dict("records"),
-        link_count=len(links),
         checks=[(check, check_picture(check, small=True)) for check in checks],
         sweep=sweep,
         sweep_sentence=sweep_sentence(sweep, analysis) if sweep else "",
@@ -168,6 +159,7 @@ def _paper(analysis: Analysis) -> dict[str, Any]:
     if found and found.effects:
         content |= {"forest": forest_plot(analysis), "effects": paper.shown_effects(analysis)}
         content["about_effects"] = paper.about_effects(analysis)
+        content["about_fractions"] = paper.about_fractions(analysis)
     if found and found.effects and found.subgroups:
         content["subgroups"] = {
             "headline": paper.subgroups_headline(analysis),

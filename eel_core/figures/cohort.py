@@ -87,7 +87,7 @@ def importance(analysis: Analysis, dark: bool = False, width: int = 900) -> go.F
     unit = label(outcome_name(analysis).noun, 20) if continuous else analysis.scale.words.scale
     # There is room for the numbers, and negligible values are not blown up to fill the chart.
     longest = max(1.16 * sizes.max(), sizes.max() / 2 + 2 * model.clear_size_) or 1.0
-    chart.axis("x", f"Average size ({unit})", range=[0, longest])
+    chart.axis("x", f"Average contribution ({unit})", range=[0, longest])
     rows.add_rows(chart, bars)
     return chart.figure(rows.label_rows(chart, _labels(names, width)))
 

@@ -1,4 +1,4 @@
-"""The dependence graph, or the directions that the model asserts. Shape repeats what colour says.
+"""The links that the data leave unexplained. Shape repeats what colour says.
 
 A point's `customdata` lists positions in `variables_`: one for a variable, two for a line, and for
 a folded group its weightiest member's.
@@ -16,8 +16,8 @@ from eel_core.analysis import Analysis
 from eel_core.answers.columns import group_of, lacks_basis, spoken
 from eel_core.answers.graph import GraphView, Line, strength_word, tally
 from eel_core.answers.patient.answer import PatientAnswer
-from eel_core.answers.root_causes import evenly, rows_of
-from eel_core.answers.wording import percent, shortened, wrapped
+from eel_core.answers.root_causes import evenly, in_repeats, rows_of
+from eel_core.answers.wording import shortened, wrapped
 from eel_core.basics import text
 from eel_core.basics.arrays import Floats
 from eel_core.basics.phrases import counted
@@ -25,7 +25,6 @@ from eel_core.estimator import EEL
 from eel_core.figures import graph_layout
 from eel_core.figures.chart import NO_MARGIN, UNFADED, Chart, label, stacked, ticks, translucent
 from eel_core.figures.graph_layout import LABEL_OFFSET, LINE_HEIGHT, Layout, Place, lay_out
-from eel_core.figures.rows import Kind
 
 _ROOM = 440
 """In pixels: the height at which the chart still ends above the fold of a laptop's screen."""
@@ -35,18 +34,17 @@ _MOST_HANDLES, _LISTED_MEMBERS, _MOST_LEVELS, _SCATTER_PATIENTS = 40, 12, 10, 10
 _FONT = {"size": 13}
 _Names = tuple[str, ...]
 
-_GROUP = "Group"
+_GROUP, _BACKGROUND = "Group", "Background"
+_SETTLED, _UNSETTLED, _MARKER = "Direction settled", "Direction not settled", "May only be a marker"
 _LINES = {
-    "found": ("Open link", "solid", "neutral"),
+    "found": ("Unexplained link", "solid", "neutral"),
     "grouped": ("In one group", "solid", "predictive"),
-    "agreed": ("Declared, data agree", "dash", "predictive"),
-    "unseen": ("Declared, no sign in the data", "dot", "predictive"),
-    "data": ("Shown by the data", "solid", "text"),
-    "order": ("Assumed from what comes first", "dash", "neutral"),
+    "agreed": ("You suspect it, and the data agree", "dash", "predictive"),
+    "unseen": ("You suspect it, with no sign in the data", "dot", "predictive"),
 }
 """Each kind of line's name, dash and colour in the palette."""
 _WIDTHS = {"Very strong": 4.5, "Strong": 3.2, "Moderate": 1.9, "Weak": 1.0}
-_WIDTHS |= {"data": 1.6, "order": 1.6, "agreed": 2.5, "unseen": 2.5}
+_WIDTHS |= {"agreed": 2.5, "unseen": 2.5}
 """A line's width: by its kind, or else by its strength."""
 
 
@@ -103,7 +101,7 @@ class _Drawing:
         self.model, self.stability = analysis.model, analysis.stability
         self.labels = {name: analysis.recipe.label(name) for name in self.model.variables_}
         self.chosen = {view.mark_of(name) for name in selected}
-        is_whole = not (view.wanted.directions or view.wanted.around)
+        is_whole = not view.wanted.around
         groups = self.model.groups_ if is_whole else {}
         self.opened = [members for name, members in groups.items() if name in view.opened]
         self.shelves = self._shelves() if is_whole else {}
@@ -118,20 +116,20 @@ class _Drawing:
         weak = {end for line in view.hidden for end in line.ends}
         why = "Weaker links only" if weak.issuperset(linked) else "Linked weakly, or within a group"
         why = "Linked only within the group" if weak.isdisjoint(linked) else why
-        return {why: marks for why, marks in ((why, linked), ("No open link", unlinked)) if marks}
+        return {
+            why: marks for why, marks in ((why, linked), ("No unexplained link", unlinked)) if marks
+        }
 
     def lay_out(self, width: int, room: float) -> Layout:
         ends, wanted = [line.ends for line in self.view.lines], self.view.wanted
         graph = nx.Graph(ends)
         graph.add_nodes_from(name for members in self.opened for name in members)
-        if wanted.around and not (wanted.directions and ends):
+        if wanted.around:
             order = [wanted.around, *(mark for mark in graph if mark != wanted.around)]
-        elif wanted.directions:
-            order = graph_layout.causal_order(ends)
         else:
             order = graph_layout.ring_order(graph, self.opened)
         lengths = {mark: len(" + ".join(self._title(mark))) for mark in self.view.marks}
-        shape = "column" if wanted.directions else "hub" if wanted.around else "ring"
+        shape = "hub" if wanted.around else "ring"
         layout = lay_out(order, shape, self.shelves, lengths, width, room)
         if missing := self.chosen.difference(layout.places):  # its shelf was cut short
             for marks in self.shelves.values():
@@ -162,7 +160,7 @@ class _Drawing:
             for at, (width, alike) in enumerate(strokes.items()):
                 stroke = {"color": colour, "width": max(width * weight, 1), "dash": dash}
                 chart.lines(alike, stroke, name=name, showlegend=not at)
-        if len(paths) > _MOST_HANDLES and not self.view.wanted.directions:
+        if len(paths) > _MOST_HANDLES:
             paths = {line: paths[line] for line in near}
         self._add_handles(paths, layout.is_ring)
 
@@ -170,9 +168,6 @@ class _Drawing:
         """A point on each line to click. In a ring it is off centre, so that no two coincide."""
         hues = [getattr(self.chart.colours, _LINES[line.kind][2]) for line in paths]
         marker = {"size": 7, "color": hues}
-        if self.view.wanted.directions:
-            ways = ["down" if path[0, 1] < path[-1, 1] else "up" for path in paths.values()]
-            marker |= {"size": 11, "symbol": [f"triangle-{way}" for way in ways]}
         self.chart.points(
             [path[len(path) // 2 - is_ring] for path in paths.values()],
             marker,
@@ -185,13 +180,9 @@ class _Drawing:
 
     def _about_line(self, line: Line) -> str:
         first, second = (label(self.labels[name], 60) for name in line.pairs[0])
-        if self.view.wanted.directions:
-            notes = [f"{first} acts on", second, _LINES[line.kind][0]]
-        else:
-            notes = [f"{first} and", second, f"{strength_word(line.strength)}: {line.strength:.2f}"]
-            if self.stability is not None:
-                share = percent(self.stability.edge_frequency(*line.pairs[0]))
-                notes.append(f"in {share} of reruns")
+        notes = [f"{first} and", second, f"{strength_word(line.strength)}: {line.strength:.2f}"]
+        if self.stability is not None:
+            notes.append(in_repeats(self.stability, self.stability.edge_frequency(*line.pairs[0])))
         if others := len(line.pairs) - 1:
             notes.append(f"This line also stands for {counted(others, 'other pair')}")
         return "<br>".join(notes)
@@ -200,11 +191,11 @@ class _Drawing:
         """Variables are sized by importance, and a folded group shows how many it holds."""
         chart, colours, model, members = self.chart, self.chart.colours, self.model, self.view.marks
         looks = {
-            Kind.CAUSAL.value: ("circle", colours.raises, colours.raises),
-            Kind.POSSIBLE.value: ("circle", colours.faint, colours.predictive),
-            Kind.LINKED.value: ("diamond", colours.background, colours.predictive),
+            _SETTLED: ("circle", colours.raises, colours.raises),
+            _MARKER: ("circle", colours.faint, colours.predictive),
+            _UNSETTLED: ("diamond", colours.background, colours.predictive),
             _GROUP: ("square", colours.background, colours.predictive),
-            Kind.BACKGROUND.value: ("circle", colours.background, colours.neutral),
+            _BACKGROUND: ("circle", colours.background, colours.neutral),
         }
         diverging = [(0.0, colours.lowers), (0.5, colours.faint), (1.0, colours.raises)]
         unfounded = lacks_basis(model)
@@ -263,7 +254,7 @@ class _Drawing:
             if len(names) == 1:
                 part = answer.contribution(names[0])
                 notes.append(f"measured {text.plotly(part.measured)}{' (imputed)' * part.imputed}")
-            notes.append(f"value {answer.signed(_value(answer, names))}")
+            notes.append(f"contribution {answer.signed(_value(answer, names))}")
         return "<br>".join(notes)
 
     def add_labels(self, layout: Layout) -> None:
@@ -303,10 +294,10 @@ def _kind(model: EEL, members: _Names, unfounded: set[str]) -> str:
     if len(members) > 1:
         return _GROUP
     if members[0] in model.background_:
-        return Kind.BACKGROUND.value
+        return _BACKGROUND
     if not model.causal_[members[0]]:
-        return Kind.LINKED.value
-    return (Kind.POSSIBLE if members[0] in unfounded else Kind.CAUSAL).value
+        return _UNSETTLED
+    return _MARKER if members[0] in unfounded else _SETTLED
 
 
 def _value(answer: PatientAnswer, members: _Names) -> float:

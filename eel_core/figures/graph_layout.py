@@ -90,11 +90,12 @@ def lay_out(
 ) -> Layout:
     """Place the joined marks in `order`, and beneath them `shelves` of others, by heading.
 
-    The `shape` is a "ring", a "column", or a "hub", which sets the first mark opposite the rest.
+    The `shape` is a "ring", or a "hub", which sets the first mark opposite the rest. Either
+    becomes a column on a narrow chart.
     `lengths` are those of the labels. Shelves stop short where the whole would exceed `room`.
     """
     longest = max((lengths[name] for name in order), default=0)
-    is_ring = shape != "column" and width >= _NARROWEST_RING
+    is_ring = width >= _NARROWEST_RING
     left = 1 if shape == "hub" else math.ceil(len(order) / 2)
     rows = max(left, len(order) - left) if is_ring else len(order)
     pitch = int(np.clip((_RING_HEIGHT if is_ring else _COLUMN_HEIGHT) // max(rows, 1), *_PITCHES))
@@ -171,14 +172,6 @@ def ring_order(graph: nx.Graph, together: Sequence[Sequence[str]]) -> list[str]:
             blocks = _untangled(blocks, own)
         order += [name for block in blocks for name in block]
     return order
-
-
-def causal_order(arrows: Iterable[tuple[str, str]]) -> list[str]:
-    """Causes before their effects, and each chain together. Folded groups can form loops."""
-    graph = nx.DiGraph(sorted(arrows))
-    rank = {name: (len(nx.ancestors(graph, name)), -graph.out_degree(name), name) for name in graph}
-    parts = sorted(nx.weakly_connected_components(graph), key=lambda part: (-len(part), min(part)))
-    return [name for part in parts for name in sorted(part, key=rank.__getitem__)]
 
 
 def _untangled(blocks: list[_Block], edges: Sequence[tuple[str, str]]) -> list[_Block]:

@@ -1,7 +1,5 @@
 """Pictures of the assumption checks, and of what comes back when the analysis is run again."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -13,10 +11,10 @@ from eel_core.estimator import EEL
 from eel_core.figures import rows
 from eel_core.figures.chart import Chart, Json, label, ticks
 from eel_core.figures.rows import Bar, Kind
-from eel_core.trust import PatientStability, Stability
+from eel_core.trust import PatientStability
 
 _HEIGHT, _LONE_BAR_HEIGHT, _SMALL_HEIGHT, _PITCH = 320, 160, 210, 26  # in pixels
-_MOST_ROWS, _MOST_ANSWERS = 12, 6
+_MOST_ANSWERS = 6
 _Share = tuple[str, float, Kind]
 
 
@@ -91,51 +89,6 @@ def top_frequencies(
     return _shares(shares, reruns.cause_shares.index, "Reruns in which it comes top", dark)
 
 
-def label_frequencies(model: EEL, stability: Stability, dark: bool = False) -> go.Figure:
-    """How often each of the most important variables stays linked, or stays unlinked."""
-    names, kinds = model.importance_.nlargest(_MOST_ROWS).index, _kinds(model)
-    frequency = stability.causal_frequency.where(model.causal_, 1 - stability.causal_frequency)
-    shares = [(name, frequency[name], kinds[name]) for name in names]
-    title = f"Reruns that give the same label{_cut_note(len(frequency))}"
-    return _shares(shares, frequency.index, title, dark)
-
-
-def group_frequencies(model: EEL, stability: Stability, dark: bool = False) -> go.Figure:
-    """How often the members of each of the most important groups stay together."""
-    frequency = stability.group_frequency
-    names = sorted(frequency.index, key=lambda n: -model.importance_[list(model.groups_[n])].sum())
-    shares = [(name, frequency[name], Kind.REST) for name in names[:_MOST_ROWS]]
-    title = f"Reruns that keep it together{_cut_note(len(frequency))}"
-    return _shares(shares, frequency.index, title, dark)
-
-
-def rankings(models: Mapping[str, EEL], dark: bool = False) -> go.Figure:
-    """Each variable's rank by importance, and its label, in each model. Keys are plotly text."""
-    importance = pd.DataFrame({key: model.importance_ for key, model in models.items()})
-    ranks = importance.rank(ascending=False, method="first")
-    leading = ranks.min(axis=1).nsmallest(_MOST_ROWS).index
-    names = ranks.loc[leading].median(axis=1).sort_values(kind="stable").index
-    chart, kinds = Chart(dark), {key: _kinds(model) for key, model in models.items()}
-    cells = [
-        (kinds[key][name], (column, row, f" {ranks.at[name, key]:.0f}"))
-        for column, key in enumerate(models)
-        for row, name in enumerate(names)
-        if name in models[key].variables_
-    ]
-    for kind, symbol, colour in (
-        (Kind.CAUSAL, "circle", chart.colours.raises),
-        (Kind.POSSIBLE, "circle", chart.colours.predictive),
-        (Kind.PREDICTIVE, "diamond", chart.colours.predictive),
-    ):
-        if alike := [cell for own, cell in cells if own is kind]:
-            marker = {"symbol": symbol, "size": 12, "color": colour}
-            chart.texts(alike, mode="markers+text", marker=marker, name=kind.value, showlegend=True)
-    chart.axis("x", f"Rank by importance{_cut_note(len(ranks))}", **ticks(list(models)))
-    chart.axis("x", tickangle=0, range=[-0.4, len(models) - 0.4], showgrid=False, zeroline=False)
-    labels = [label(name, among=ranks.index) for name in names]
-    return chart.figure(rows.label_rows(chart, labels, _PITCH))
-
-
 def _kinds(model: EEL) -> dict[str, Kind]:
     """Of every variable and group."""
     kinds, unfounded = {}, lacks_basis(model)
@@ -156,7 +109,3 @@ def _shares(shares: list[_Share], among: pd.Index, title: str, dark: bool) -> go
     chart.axis("x", title, range=[0, 1.2], tickvals=[0, 0.5, 1], tickformat=".0%")
     chart.axis("y", range=[max(len(bars), 3) - 0.5, -0.5])  # a lone bar is no thicker
     return chart.figure(height)
-
-
-def _cut_note(total: int) -> str:
-    return f" (top {_MOST_ROWS} of {total})" if total > _MOST_ROWS else ""

@@ -122,8 +122,9 @@ class Binary(OutcomeKind):
         cases, controls = effective_size(weights[ill]), effective_size(weights[~ill])
         error = np.sqrt((cases + controls + 1) / (12 * cases * controls))
         sentence = (
-            f"Among held-out patients, a case gets a higher risk than a control {auc:.1%} of "
-            f"the time (AUC {auc:.3f}). Chance is 50%."
+            "The model was tested on patients it had not seen. Given one with the diagnosis and "
+            f"one without, it picked the right one {auc:.0%} of the time. "
+            f"A guess would get 50%. Papers call this the AUC ({auc:.3f})."
         )
         return auc, (auc - 0.5) / error, sentence
 

@@ -93,7 +93,7 @@ class Continuous(OutcomeKind):
     def held_out_score(self, totals: Floats, y: Floats) -> tuple[float, float, str]:
         values, size = outcome_of(y), total_weight(y, self.weights(y))
         share = 1 - self.mean((values - totals) ** 2, y) / (self._variance(values, y) + 1e-300)
-        sentence = f"The model explains {max(share, 0):.0%} of the variation in held-out patients."
+        sentence = f"The model explains {max(share, 0):.0%} of the variation in unseen patients."
         return share, math.sqrt(max(share, 0.0) * size), sentence
 
     def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> tuple:

@@ -131,8 +131,9 @@ class Survival(OutcomeKind):
     def held_out_score(self, totals: Floats, y: Floats) -> tuple[float, float, str]:
         found = cox.concordance(totals, y)
         sentence = (
-            f"Of two held-out patients, the one who has the event first gets the higher risk "
-            f"{found:.1%} of the time (concordance {found:.3f}). Chance is 50%."
+            "The model was tested on patients it had not seen. Of two, it picked the one who had "
+            f"the event first {found:.0%} of the time. A guess would get 50%. "
+            f"Papers call this the concordance ({found:.3f})."
         )
         # The concordance weighs early events most, and the log-rank test weighs all alike.
         evidence = max((found - 0.5) / cox.chance_error(y), _log_rank(totals, y))

@@ -89,7 +89,7 @@ def assess_stability(
         raise InputError(f"Stability needs at least 2 reruns, not {reruns}.")
     check_is_fitted(model)
     if not (fit := model.fit_).plan.has_candidates:
-        raise TooFewToRerun("Stability was not checked: there is no candidate cause.")
+        raise TooFewToRerun("The answers were not rechecked: there is no candidate cause.")
     cohort = Sample.of(fit, measurements, diagnosis, to_screen=True)
     size = _subsample_size(fit, cohort)
     if reruns is None:
@@ -102,7 +102,7 @@ def assess_stability(
 
     done: list[_Rerun] = []
     refusals: list[str] = []
-    progress(0.0, "Checking stability")
+    progress(0.0, "Rechecking the answers")
     results = parallel_map(rerun, batches, scheduler=scheduler, workers=workers)
     with ThreadPoolExecutor(1) as meanwhile, closing(results):
         doubts = meanwhile.submit(assess_doubts, model, cohort)
@@ -111,10 +111,10 @@ def assess_stability(
                 refusals.append(result)
             else:
                 done.append(result)
-            progress(count / reruns, f"Checking stability: rerun {count} of {reruns}")
+            progress(count / reruns, f"Rechecking the answers: repeat analysis {count} of {reruns}")
     if len(done) < max(reruns / 2, 2):
         raise TooFewToRerun(
-            f"Stability was not checked: {len(refusals)} of {reruns} subsamples of "
+            f"The answers were not rechecked: {len(refusals)} of {reruns} subsamples of "
             f"{size:,} patients could not be analysed. For one of them: {refusals[0]}"
         )
     models, cause_of, kept = zip(*done, strict=True)

@@ -186,13 +186,13 @@ def sweep_alpha(
     wanted = sorted({*alphas, model.alpha_} - set(models))
     parameters = model.fit_.rerun_parameters()
     tasks = ((EEL(**parameters).set_params(alpha=alpha), sample) for alpha in wanted)
-    progress(0.0, "Trying other values of alpha")
+    progress(0.0, "Trying other thresholds")
     patients = sample.patients_to_compare()
     values = {alpha: each.shapley_values(patients) for alpha, each in models.items()}
     with closing(parallel_map(_fit, tasks, scheduler=scheduler, workers=workers)) as fitted:
         for done, (alpha, result) in enumerate(zip(wanted, fitted, strict=True), start=1):
             models[alpha], values[alpha] = _named_like(model, result[0]), result[1]
-            progress(done / len(wanted), "Trying other values of alpha")
+            progress(done / len(wanted), "Trying other thresholds")
 
     models = dict(sorted(models.items()))
     changes = {
@@ -311,7 +311,7 @@ def weigh_open_links(
         part = within(progress, done / steps, (done + 1) / steps)
         told = {"knowledge": _with_arrows(model, earlier, later), "groups": groups}
         parameters = model.fit_.rerun_parameters() | told
-        refit = sample.fit(parameters, lambda at, _: part(at, "Weighing open links"))
+        refit = sample.fit(parameters, lambda at, _: part(at, "Trying each direction"))
         return cause_members(refit, refit.values(patients))
 
     tried = []

@@ -369,7 +369,7 @@ class Stability:
         """Runs of patients, each with values of shape (replicas, patients, variables)."""
         step = max(_VALUES_AT_ONCE // ((self.reruns + 1) * len(self.variables)), 1)
         for number, values in enumerate(self._replicas.values(frame, step)):
-            progress(number * step / len(frame), "Explaining each patient in every rerun")
+            progress(number * step / len(frame), "Rechecking each patient's answer")
             values = values if self._kept is None else values * self._kept[:, None]
             yield slice(number * step, (number + 1) * step), values
 

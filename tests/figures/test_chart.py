@@ -10,6 +10,7 @@ from eel_core.answers.graph import Wanted, graph_view
 from eel_core.answers.pathway import read_pathway
 from eel_core.figures import cohort, graph, patient, trust
 from eel_core.figures.chart import Chart
+from eel_core.figures.directions import directions_figure
 from eel_core.figures.flow import flow_figure
 from eel_core.figures.forest import forest_plot
 from eel_core.figures.pathway import pathway_figure
@@ -33,13 +34,11 @@ def every_figure():
     yield cohort.importance(analysis)
     yield from (forest_plot(analysis), forest_plot(by_sex(), width=340, subgroups=True))
     yield flow_figure([FlowStep("Read", 0, 10), FlowStep("Too young", 2, 8)])
-    for wanted in (Wanted(), Wanted(directions=True)):
-        yield graph.graph_figure(analysis, graph_view(model, wanted), answer, selected=("diet",))
+    yield graph.graph_figure(analysis, graph_view(model, Wanted()), answer, selected=("diet",))
+    yield directions_figure(analysis, graph_view(model, Wanted(directions=True)), ("diet",))
     yield graph.term_scatter(analysis, "smoker", "glucose")
     yield map_figure(SMALL, {}, selected="f1")
     rerun = analyses.with_reruns()
-    yield trust.label_frequencies(rerun.model, rerun.stability)
-    yield trust.rankings({"only": model})
     yield from filter(None, (trust.check_picture(c, small=True) for c in rerun.diagnostics.checks))
 
 

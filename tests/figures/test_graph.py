@@ -1,5 +1,4 @@
 import html
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -39,7 +38,7 @@ def test_no_label_is_clipped_or_touches_a_line_or_another_label(make, width):
     model = make().model
     busiest = max(model.variables_, key=model.graph_.degree)
     whole = Wanted(opened=frozenset(model.groups_), least=0.0, most=1000)
-    for wanted in (Wanted(), whole, replace(whole, directions=True), Wanted(around=busiest)):
+    for wanted in (Wanted(), whole, Wanted(around=busiest)):
         figure = drawn(make(), wanted, width=width, everything=True)
         boxes = [box(note, width) for note in labels(figure)]
         assert len(boxes) > 1
@@ -69,19 +68,6 @@ def test_a_shelf_that_is_cut_short_says_so_and_keeps_the_selected_variable():
     figure = drawn(analyses.wide(), Wanted(), selected=(last,))
     assert last in [note.text for note in labels(figure)]
     assert f"of {model.causal_.sum()} listed" in str(figure.layout.annotations)
-
-
-def test_arrows_point_down_from_cause_to_effect_and_are_dashed_where_assumed():
-    analysis = analyses.clinic()
-    figure = drawn(analysis, Wanted(directions=True))
-    marks, heads = trace(figure, "variables"), trace(figure, "handles")
-    down = {at: y for (at,), y in zip(marks.customdata, marks.y, strict=True)}
-    names = analysis.model.variables_
-    assert {(names[a], names[b]) for a, b in heads.customdata} == set(analysis.model.causes_.edges)
-    assert all(down[cause] < down[effect] for cause, effect in heads.customdata)
-    assert set(heads.marker.symbol) == {"triangle-down"}
-    assert trace(figure, "Assumed from what comes first").line.dash == "dash"
-    assert trace(figure, "Shown by the data").line.dash == "solid"
 
 
 def test_zoom_keeps_the_selected_variable_in_sight():

@@ -1,9 +1,11 @@
 """The checks, the reruns and the sensitivity, in plain sentences."""
 
+import pandas as pd
+
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import checks_summary
 from eel_core.answers.knowledge import has_candidates, no_candidate
-from eel_core.answers.root_causes import is_continuous
+from eel_core.answers.root_causes import in_repeats, is_continuous
 from eel_core.answers.wording import listed, percent
 from eel_core.basics.text import isolate
 from eel_core.trust import AlphaSweep, Stability
@@ -26,7 +28,7 @@ def checks_headline(analysis: Analysis) -> str:
     if not has_candidates(analysis):
         return f"{no_candidate(analysis)[:-1]}, so there is no answer to trust"
     if not analysis.diagnostics.predictive:
-        return "The model does not predict, so it names no root causes"
+        return "The measurements do not predict the outcome, so no causes are named"
     return _HEADLINES[analysis.diagnostics.verdict]
 
 
@@ -38,35 +40,39 @@ def checks_details(analysis: Analysis) -> list[str]:
     checks = analysis.diagnostics.worst_first
     concerns = [check.concern for check in checks if check.verdict != "pass"]
     if not concerns:
-        return [f"All {len(checks)} checks of the method's assumptions passed."]
+        return [f"All {len(checks)} checks passed. That does not prove any cause."]
     passed = f"{len(checks) - len(concerns)} of {len(checks)} checks passed"
     return [f"{passed}, but {listed(concerns, most=len(checks))}."]
 
 
 def rerun_sentence(stability: Stability) -> str:
     return (
-        f"The whole analysis was rerun {stability.reruns} times, each on "
-        f"{stability.subsample_size:,} of the {stability.cohort_size:,} patients, drawn at random."
+        f"The analysis was repeated {stability.reruns} times, each time on a random "
+        f"{stability.subsample_size:,} of the {stability.cohort_size:,} patients. "
+        "A sound answer should keep coming back."
     )
+
+
+def link_table(analysis: Analysis, stability: Stability) -> pd.DataFrame:
+    label = analysis.recipe.label
+    rows = [
+        (label(each.first), label(each.second), in_repeats(stability, each.frequency))
+        for each in stability.edges.itertuples()
+    ]
+    return pd.DataFrame(rows, columns=["Variable", "Linked to", "Found"])
 
 
 def sweep_sentence(sweep: AlphaSweep, analysis: Analysis) -> str:
     table, who = sweep.table, "patients" if is_continuous(analysis) else "cases"
-    span = f"From alpha {table.index[0]:g} to {table.index[-1]:g}"
-    fewest, most = table["links"].min(), table["links"].max()
-    sentence = f"{span}, the graph stays the same."
-    if table[["links_gained", "links_lost"]].any(axis=None):
-        links = f"{fewest:,} to {most:,} links" if fewest < most else "as many links, but others"
-        sentence = f"{span}, the graph has {links}."
+    sentence = (
+        "Two variables count as linked if their p-value is below a threshold, called alpha. "
+        f"Thresholds from {table.index[0]:g} to {table.index[-1]:g} were tried."
+    )
     changed = 1 - table["same_cause"]
     if analysis.model.predictive_ and changed.any():
-        share = f"{percent(changed.max())} of {who}"
-        sentence += f" Leading causes change most at {changed.idxmax():g}, for {share}."
+        sentence += f" The leading cause changes for at most {percent(changed.max())} of {who}."
     elif analysis.model.predictive_:
         sentence += " No leading cause changes."
-    bases = (edge[2] for each in sweep.models.values() for edge in each.causes_.edges(data="basis"))
-    if "data" not in bases and not analysis.model.linear_:
-        sentence += " The data settle no direction at any of them, so alpha has little to decide."
     if sweep.patients < analysis.report.rows_used:
         sentence += f" To save time, these runs use {sweep.patients:,} patients drawn at random."
     return sentence

@@ -13,11 +13,7 @@ from eel_core.basics.text import isolate
 from eel_core.trust.validation import NOTABLE, Agreement, Estimate, Shift, Side, Validation
 
 QUESTION = "Does it hold in another cohort?"
-ABOUT_AGREEMENT = (
-    "Two causes count as the same if they share a variable. Answers are compared before any "
-    "reruns. Agreement shows that an answer repeats, not that it is true: both fits share the "
-    "same assumptions."
-)
+ABOUT_AGREEMENT = "Agreement shows that an answer repeats. It does not show that it is true."
 
 _FALL = 0.03  # of discrimination
 _OFF = 1.2  # a ratio of risks, or a slope, or one over either
@@ -29,15 +25,14 @@ _FAR, _OFTEN_OUTSIDE = 2.0, 0.2
 ORDER_QUESTION = "How much rests on the order?"
 NOTHING_DECLARED = "You gave no order or groups, so there was nothing to drop."
 ABOUT_ORDER = (
-    "Only your stages and groups are dropped. Background stays first, and roles, arrows and the "
-    "map's own order and groups stay. An answer that changes is not wrong: it is as sound as what "
-    "you declared. Answers are compared before any reruns."
+    "Only the order and groups that you gave are dropped. An answer that changes is not wrong: it "
+    "is as sound as what you said. These counts are from before any repeat analyses."
 )
 
 
 def headline(analysis: Analysis, found: Validation) -> str:
     """The whole result in a sentence."""
-    where = "In the other cohort" if found.design == "table" else "In the held-out patients"
+    where = "In the other cohort" if found.design == "table" else "In the patients kept aside"
     if not has_candidates(analysis):
         why = no_candidate(analysis)
         return f"{why} {where}, only the background's prediction can be checked."
@@ -56,7 +51,7 @@ def headline(analysis: Analysis, found: Validation) -> str:
     subject = "risks" if analysis.scale.has_risk else "predictions"
     fault = _fault(analysis, found) or ("not clearly off" if _is_small(found) else "about right")
     repeats = _repeats(found.agreement)
-    return f"{where}, the model {_ranks(found)}, its {subject} are {fault}, and {repeats}."
+    return f"{where}, the model {_ranks(found)}. Its {subject} are {fault}. {repeats}."
 
 
 def design_sentence(analysis: Analysis, found: Validation) -> str:
@@ -65,17 +60,18 @@ def design_sentence(analysis: Analysis, found: Validation) -> str:
         return f"{isolate(side.name)} ({counted(side.patients, 'patient')}{cases})"
 
     if found.design == "table":
-        return f"The model of {said(found.fitted)} was tried, unchanged, on {said(found.other)}."
-    return f"The analysis was refitted to {said(found.fitted)}, and tried on {said(found.other)}."
+        return f"The model of {said(found.fitted)} was tested, unchanged, on {said(found.other)}."
+    return f"The analysis was repeated on {said(found.fitted)}, and tested on {said(found.other)}."
 
 
 def paragraphs(analysis: Analysis, found: Validation) -> dict[str, str]:
     """The four findings, by their headings."""
     ranking = f"The {analysis.scale.words.measure} is {_interval(found.performance.discrimination)}"
     if found.at_home is not None:
-        ranking += f", against {found.at_home:.2f} by cross-validation where it was fitted"
+        ranking += f", against {found.at_home:.2f} in the original patients"
+    guess = 0 if found.other.cases is None else 0.5
     return {
-        "Discrimination": f"{ranking}.",
+        "Discrimination": f"{ranking}. A guess would score {guess}, and perfect prediction 1.",
         "Calibration": _calibration(analysis, found),
         "Measurements": _shifts(analysis, found.shifts),
         "Causes": _causes(analysis, found.agreement),
@@ -88,7 +84,7 @@ def cautions(analysis: Analysis, found: Validation) -> list[str]:
         who = "patients" + " with the outcome, or without it" * (found.other.cases is not None)
         said.append(f"With fewer than {_ADVISED} {who}, only a large fault would show.")
     if found.design == "random":
-        said.append("A random part is like the rest, so it cannot show how the model travels.")
+        said.append("A random part is like the rest, so it says little about other places.")
     return said
 
 
@@ -98,7 +94,7 @@ def shift_table(analysis: Analysis, shifts: tuple[Shift, ...]) -> pd.DataFrame:
         (_shifted(analysis, each), *_amounts(each), signed(each.difference), percent(each.outside))
         for each in shifts
     ]
-    headings = ["Mean or share", "Fitted", "Other", "Difference in SDs", "Beyond the fitted range"]
+    headings = ["Mean or share", "Original", "Other", "In standard deviations", "Out of range"]
     return pd.DataFrame(rows, columns=headings)
 
 
@@ -121,23 +117,23 @@ def _ranks(found: Validation) -> str:
     there, at_home = found.performance.discrimination, found.at_home
     if at_home is not None and there.value < at_home - _FALL:
         verb = "predicts" if there.high < at_home else "may predict"
-        return f"{verb} less well than where it was fitted"
+        return f"{verb} less well than in the original patients"
     if found.other.cases is not None and found.performance.ranking.verdict != "pass":
         return "predicts weakly"
     if at_home is None:
         return "predicts the outcome"
     how = "at least" if there.low > at_home else "about"
-    return f"predicts {how} as well as where it was fitted"
+    return f"predicts {how} as well as in the original patients"
 
 
 def _repeats(found: Agreement | None) -> str:
     if found is None or found.both_named < _FEWEST_COMPARED:
-        return "too few causes can be compared with a refit's"
+        return "Too few causes can be compared"
     share = found.same / found.both_named
     how = "mostly" if share >= _MOSTLY else "only partly" if share >= _PARTLY else "seldom"
     if share >= _MOSTLY and found.both_named < _PARTLY * (found.both_named + found.lost):
-        return "a refit leaves most of its causes unnamed"
-    return f"a refit {how} gives the same causes"
+        return "A fresh analysis there leaves most of its causes unnamed"
+    return f"A fresh analysis there {how} gives the same causes"
 
 
 def _fault(analysis: Analysis, found: Validation) -> str:
@@ -202,12 +198,12 @@ def _amounts(shift: Shift) -> list[str]:
 
 def _causes(analysis: Analysis, found: Agreement | None) -> str:
     if found is None:
-        return "They were not compared, because no refit could be made."
+        return "They were not compared, because no fresh analysis could be made there."
     everyone = f"{counted(found.patients, 'patient')} {outcome_name(analysis).having}"
     if not (both := found.both_named):
-        return f"Of the {everyone}, none gets a cause from both the model and a refit there."
+        return f"Of the {everyone}, none gets a cause from both the model and a fresh analysis."
     sentences = [
-        f"The model and a refit there both name a cause for {both:,} of the {everyone}. It is the "
+        f"This and a fresh analysis both name a cause for {both:,} of the {everyone}. It is the "
         f"same for {percent(found.same / both)} of them, where chance would give "
         f"{percent(min(found.by_chance / both, 1))}."
     ]
