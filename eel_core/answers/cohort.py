@@ -319,6 +319,8 @@ def cohort_details(summary: CohortSummary) -> str:
         sentences.append(f"For {summary.possible:,} a cause is only possible.")
         if summary.assumptions_fail:
             sentences.append("A check failed, so no answer counts as firm.")
+        elif 2 * (summary.disputed or 0) > summary.possible:
+            sentences.append("Most of those did not hold up in repeat analyses.")
         elif 2 * summary.without_basis > summary.possible:
             sentences.append("For most of those, nothing shows that it came before the outcome.")
     if without := summary.size - summary.firm - summary.possible:
@@ -411,7 +413,7 @@ def _outcomes(analysis: Analysis, kind: PatientKind) -> str:
     y = scale.kind.with_design(cohort.target)
     own, rest = (y[(cohort.fitted & each).to_numpy()] for each in (alike, ~alike))
     who = f"all {len(own):,}" if len(own) > 1 else "the one"
-    who += " with this answer, ill or not" if kind.name else " with no cause named, ill or not"
+    who += " in the cohort with this answer" if kind.name else " in the cohort with no cause named"
     groups = [each for each in (own, rest) if len(each)]
     if scale.horizon is not None:
         figures = [_risk_by(each, scale.horizon) for each in groups]

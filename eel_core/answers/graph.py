@@ -81,7 +81,7 @@ def directions_headline(model: EEL) -> str:
         return "Nothing shows which of these variables causes which."
     if not bases["data"]:
         return "What causes what is assumed here, and not shown by the data."
-    return f"The data show {bases['data']:,} of the {counted(bases.total(), 'direction')} here."
+    return f"The data show which way {counted(bases['data'], 'arrow')} should point."
 
 
 def directions_details(model: EEL) -> str:

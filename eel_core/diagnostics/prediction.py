@@ -249,7 +249,7 @@ def check_cohort_size(cohort: Sample) -> Check:
     patients = worth(cohort.y)
     is_small = each < _ADVISED_PER_VARIABLE or patients < _ADVISED_PATIENTS
     finding = (
-        f"There are {counts[scarcest]:,} {scarcest.lower()}, or {each:,.{0 if each >= 20 else 1}f} "
+        f"{counts[scarcest]:,} {scarcest.lower()} make {each:,.{0 if each >= 20 else 1}f} "
         f"for each of {variables} variables. At least {_ADVISED_PER_VARIABLE} for each are advised."
     )
     if patients < len(cohort):

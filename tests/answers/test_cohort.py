@@ -27,7 +27,7 @@ def test_every_affected_patient_is_in_exactly_one_subgroup(make):
 def test_the_commonest_root_cause_is_the_planted_source():
     sentence = cohort_sentence(summarise_cohort(analyses.awkward()))
     label = analyses.SOURCE.removesuffix(" (mmol/L)")
-    assert f"the most common root cause is {label} (" in sentence
+    assert f"the commonest is {label} (" in sentence
 
 
 def cohort_of(firm, possible, disputed=0):
@@ -44,19 +44,19 @@ def cohort_of(firm, possible, disputed=0):
 @pytest.mark.parametrize(
     ("summary", "said", "names_one"),
     [
-        (cohort_of([25, 5], 10), "30 of the 47 cases (64%) have a firm root cause.", True),
-        (cohort_of([12], 30), "the most common root cause is a (12).", True),
-        (cohort_of([25], 10, None), "Provisional until reruns", True),
-        (cohort_of([1], 40), "Only 1 of the 47 cases (2%) has a firm root cause.", False),
+        (cohort_of([25, 5], 10), "30 of the 47 cases (64%) have a firm cause.", True),
+        (cohort_of([12], 30), "the commonest is a (12).", True),
+        (cohort_of([25], 10, None), "not yet rechecked", True),
+        (cohort_of([1], 40), "Only 1 of the 47 cases (2%) has a firm cause.", False),
         (cohort_of([6, 3, 3], 5), "No one cause is firm for more than 6 of them.", False),
         (cohort_of([17, 20, 2], 5), "b (20) and a (17) are too near a tie", False),
-        (cohort_of([], 26, 26), "None of the 47 cases has a firm root cause.", False),
-        (cohort_of([], 26, 26), "the reruns do not bear it out", False),
+        (cohort_of([], 26, 26), "None of the 47 cases has a firm cause.", False),
+        (cohort_of([], 26, 26), "did not hold up in repeat analyses", False),
     ],
 )
 def test_a_commonest_cause_needs_enough_firm_answers_and_a_clear_lead(summary, said, names_one):
     assert said in cohort_sentence(summary)
-    assert ("most common" in cohort_sentence(summary)) is names_one
+    assert ("the commonest is" in cohort_sentence(summary)) is names_one
 
 
 def test_patients_with_no_diagnosis_are_neither_cases_nor_controls():
@@ -67,7 +67,7 @@ def test_patients_with_no_diagnosis_are_neither_cases_nor_controls():
 def test_no_cause_is_named_for_a_cohort_that_the_model_cannot_predict():
     analysis = analyses.unpredictable()
     assert [group.name for group in summarise_cohort(analysis).subgroups] == [None]
-    assert importance_headline(analysis).startswith("No root causes can be named")
+    assert importance_headline(analysis).startswith("No causes can be named")
 
 
 def test_without_rows_only_the_average_is_read():

@@ -29,7 +29,7 @@ def test_a_link_that_only_the_whole_graph_shows_does_not_claim_that_the_pair_mov
         for first, second, edge in analysis.model.graph_.edges(data=True)
         if edge["reason"] == "dependent"
     }
-    assert reasons == {(True, "They move"), (False, "The pair ")}
+    assert reasons == {(True, "They go t"), (False, "The evide")}
 
 
 def test_a_variable_gives_its_causes_and_their_basis():
@@ -44,17 +44,18 @@ def test_a_direction_says_whether_it_is_assumed_or_shown():
     assert "The data fit" in dict(direction_evidence(analyses.awkward(), SOURCE, SYMPTOM))["Why"]
     assert (
         directions_headline(analyses.awkward().model)
-        == "1 direction settled: 1 by the data, 0 by assumption."
+        == "The data show which way 1 arrow should point."
     )
 
 
-def test_reruns_add_frequencies_to_links_and_labels():
+def test_reruns_add_counts_to_links():
     analysis = analyses.with_reruns()
-    assert dict(link_evidence(analysis, *LINKED))["Reruns"] == "Linked in 100% of reruns."
-    assert dict(variable_evidence(analysis, LINKED[0]))["Reruns"] == "Unlinked in 0% of reruns."
+    count = analysis.stability.reruns
+    said = dict(link_evidence(analysis, *LINKED))["Rechecked"]
+    assert said == f"The link came back in {count} of {count} repeat analyses."
 
 
 def test_a_graph_with_no_links_says_so_and_opens_on_a_variable():
     model = analyses.unpredictable().model
-    assert graph_sentence(model).startswith("No variables are linked")
+    assert graph_sentence(model).startswith("No variables have an unexplained link")
     assert len(first_selection(model)) == 1

@@ -7,8 +7,8 @@ import networkx as nx
 import pandas as pd
 
 from eel_core import export
+from eel_core.analysis import analyse
 from eel_core.answers import cohort_sentence, methods, summarise_cohort
-from eel_core.answers.cohort import portrait
 from eel_core.answers.graph import (
     Wanted,
     direction_evidence,
@@ -17,11 +17,13 @@ from eel_core.answers.graph import (
     variable_evidence,
 )
 from eel_core.answers.root_causes import verdicts
+from eel_core.cohort import build_cohort
 from eel_core.comparison.opinions import ask_other_methods, obstacle, patient_table
+from eel_core.diagnostics.assumptions import check_relations
 from eel_core.estimator import EEL
+from eel_core.examples import ANAEMIA
 from eel_core.figures.cohort import importance
 from eel_core.figures.graph import graph_figure
-from eel_core.figures.trust import rankings
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.trust import sweep_alpha
 from tests.answers.mapped import mapped, signs_only, without_iron
@@ -40,28 +42,35 @@ def test_the_cohort_counts_those_whose_main_cause_is_not_in_the_table():
     analysis = without_iron()
     count, summary = (reasons(analysis) == "not_in_table").sum(), summarise_cohort(analysis)
     assert count > summary.size / 4
-    assert f"for {count} of them the main cause is probably not in" in cohort_sentence(summary)
-    assert portrait(analysis, summary.kinds[-1]).caveat.startswith(f"For {count}, signs point")
+    assert f"For {count} of them, the main cause is probably not in" in cohort_sentence(summary)
 
 
 def test_the_cohort_counts_the_answers_that_lack_a_basis():
-    count = (reasons(mapped()) == "no_basis").sum()
-    sentence = cohort_sentence(summarise_cohort(mapped()))
-    assert f"for {count} of them because nothing shows that it comes before" in sentence
+    summary = summarise_cohort(mapped())
+    assert summary.without_basis == (reasons(mapped()) == "no_basis").sum() > 0
+    said = cohort_sentence(replace(summary, without_basis=summary.possible))
+    assert "nothing shows that it came before" in said
+
+
+def test_open_links_are_no_caution_where_the_map_knows_the_causes():
+    table, settings = ANAEMIA.load()
+    analysis = analyse(build_cohort(table, settings.cohort), settings)
+    assert analysis.model.graph_.number_of_edges()
+    assert analysis.diagnostics["relations"].verdict == "pass"
+    assert "the answers rest on it" in analysis.diagnostics["relations"].finding
+    unmapped = replace(analysis.model.fit_, grounds=None)
+    assert check_relations(unmapped, pd.DataFrame()).verdict == "caution"
 
 
 def test_an_unlinked_variable_without_a_basis_is_not_called_a_cause():
     analysis = mapped(drop=("BUN", "Glucose"))
     assert analysis.model.causal_.all()
-    assert graph_headline(analysis.model) == "No variables are linked."
-    assert variable_evidence(analysis, "zeta")[0][0] == "Only possible"
-    assert variable_evidence(analysis, "Ferritin")[0][0] == "Causal"
+    assert graph_headline(analysis.model) == "No variables have an unexplained link."
+    assert variable_evidence(analysis, "zeta")[0][0] == "May only be a marker"
+    assert variable_evidence(analysis, "Ferritin")[0][0] == "Direction settled"
     assert "Predictive only, unless firm" in {trace.name for trace in importance(analysis).data}
-    for figure in (
-        graph_figure(analysis, graph_view(analysis.model, Wanted())),
-        rankings({"": analysis.model}),
-    ):
-        assert {"Causal", "Only possible"} <= {trace.name for trace in figure.data}
+    figure = graph_figure(analysis, graph_view(analysis.model, Wanted()))
+    assert {"Direction settled", "May only be a marker"} <= {trace.name for trace in figure.data}
 
 
 def test_a_direction_of_the_maps_gives_its_reason_and_is_not_called_the_users():

@@ -54,7 +54,7 @@ def test_changed_answers_are_counted_from_what_to_what():
         "What comes first": ["sbp", "dbp"],
         "Alpha": ["0.01", "0.02"],
     }
-    assert "Open links lost (1): dbp with sbp." in compare(run(), first).links
+    assert "Links lost (1): dbp with sbp." in compare(run(), first).links
     assert compare(first, first).headline.startswith("No answer changes")
 
 

@@ -10,7 +10,7 @@ TABS = {
     "Patient": ("Causes", "Pathway", "What if", "Record", "Compare"),
     "Cohort": ("",),
     "Graph": ("",),
-    "Trust": ("Assumptions", "Reruns", "Second opinion"),
+    "Trust": ("Assumptions", "Repeat analyses", "Second opinion"),
 }
 
 
@@ -25,7 +25,7 @@ def test_no_page_speaks_of_odds(visit):
         for tab in tabs
     }
     assert [tab for tab, text in said.items() if "log-odds" in text] == []
-    assert "kaplan-meier risk" in words(opened(visit, "Cohort"))
+    assert "observed risk" in words(opened(visit, "Cohort"))
     assert re.search(r"risk of [^*]+ by ", said["What if"])
     assert "cannot use a time to event" in said["Second opinion"]
 

@@ -50,7 +50,7 @@ def shapley_values(visit):
 def test_with_nothing_loaded_every_page_says_what_to_do():
     for name in PAGES:
         app = arrive(name)
-        assert "research, not diagnosis" in said(app)
+        assert "For research only" in said(app)
         labels = [each.proto.label for each in (*app.main.button, *app.main.get("page_link"))]
         assert any(re.search("Open (an )?example", each) for each in labels), name
 

@@ -173,7 +173,7 @@ def choose_method(page, name):
 
 def treat_as_latent(page, *names):
     page.get_by_text("Method and other settings").click()
-    choose(page, "Treat as latent", *names)
+    choose(page, "Leave out, as if", *names)
 
 
 def run_analysis(page):

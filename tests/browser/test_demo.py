@@ -8,7 +8,7 @@ from tests.browser.driving import go, main
 
 def test_one_click_shows_a_firm_cause_of_anaemia_and_the_next_shows_another(page, server):
     driving.visit(page, server)
-    expect(main(page)).to_contain_text("measured at one visit, and the analysis is unweighted")
+    expect(main(page)).to_contain_text("Each person was examined once")
     expect(main(page)).not_to_contain_text("reast cancer")
     page.get_by_role("button", name="Open example").first.click()
     driving.wait_for_page(page, "Patient")

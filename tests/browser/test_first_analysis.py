@@ -21,7 +21,10 @@ from tests.browser.tables import NAMES, chain_table
 
 
 def set_alpha(page, alpha):
-    page.get_by_role("spinbutton", name="Alpha").fill(alpha)
+    box = page.get_by_role("spinbutton", name="alpha")
+    if not box.is_visible():
+        page.get_by_text("Method and other settings").click()
+    box.fill(alpha)
     page.keyboard.press("Enter")
     driving.wait_idle(page)
 

@@ -74,9 +74,9 @@ def test_thirty_variables_are_unfolded_filtered_zoomed_and_followed(page, server
     press(main(page).get_by_text("Only its neighbours"))
 
     press(page.locator(".st-key-graph_view").get_by_text("Directions"))
-    expect(graph).to_contain_text(f"{model.causes_.number_of_edges()} directions")
-    click_mark(page, traces.first.locator(".point").first)
-    expect(evidence).to_contain_text("The data fit this direction")
+    expect(main(page)).to_contain_text(f"{model.causes_.number_of_edges()} directions")
+    expect(chart(page, "directions")).to_contain_text("Outcome")
+    press(page.locator(".st-key-graph_view").get_by_text("Links"))
 
     wide = graph.evaluate("plot => plot.layout.annotations.at(-1).x")
     page.set_viewport_size({"width": 390, "height": 844})

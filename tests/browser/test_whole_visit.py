@@ -105,7 +105,7 @@ def prepare(page, server, record):
     go(page, "Analysis")
     driving.choose(page, "Suspected group 1", NAMES[1], NAMES[4])
     page.get_by_text("Method and other settings").click()
-    expect(driving.open_list(page, "Treat as latent")).to_have_count(len(NAMES))
+    expect(driving.open_list(page, "Leave out, as if")).to_have_count(len(NAMES))
     record.look(page, "Analysis")
     page.keyboard.press("Escape")
     driving.run_analysis(page)

@@ -199,7 +199,7 @@ def test_a_cohort_too_small_to_rerun_still_gets_its_answer():
     patients(12)[["sugar", "liver"]].assign(sick=[0, 1] * 6).to_csv("patients.csv", index=False)
     assert run(f"{USUAL} --reruns 2") == 0
     assert summary()["stability"] is None
-    assert any("Stability was not checked" in warning for warning in summary()["warnings"])
+    assert any("were not rechecked" in warning for warning in summary()["warnings"])
 
 
 @pytest.mark.parametrize(

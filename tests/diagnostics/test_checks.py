@@ -27,7 +27,7 @@ def checked(frame, diagnosis, **settings):
 def test_a_cohort_that_meets_the_assumptions_passes_every_check(method):
     diagnostics = checked(*chain(), method=method)
     assert {check.verdict for check in diagnostics.checks} == {"pass"}
-    assert diagnostics.summary == "All 7 assumption checks passed."
+    assert diagnostics.summary == "All 7 checks passed."
 
 
 @pytest.mark.parametrize(("fault", "check"), faults.CAUGHT_BY.items())
@@ -49,7 +49,7 @@ def test_only_an_outcome_that_the_measurements_predict_counts_as_predictive(outc
     assert checked(frame, y, outcome=outcome).verdict == "pass"
     shuffled = [checked(frame, rng.permutation(y), outcome=outcome) for _ in range(4)]
     assert not any(each.predictive for each in shuffled)
-    assert all(each.predictive != ("no root causes" in each.summary) for each in shuffled)
+    assert all(each.predictive != ("no causes" in each.summary) for each in shuffled)
 
 
 def test_a_curve_is_found_beside_a_far_stronger_linear_relation():

@@ -120,7 +120,7 @@ def test_the_cohorts_bars_hold_every_case_once_and_hatch_the_possible(make):
 
 def test_declared_links_are_drawn_apart_by_whether_the_data_agree():
     figure = dependence_graph(analyses.without_rows())
-    kinds = ("Declared, data agree", "Declared, no sign in the data")
+    kinds = ("You suspect it, and the data agree", "You suspect it, with no sign in the data")
     assert [trace_named(figure, kind).line.dash for kind in kinds] == ["dash", "dot"]
     assert not any(note.showarrow for note in figure.layout.annotations)
 

@@ -149,11 +149,11 @@ def test_a_table_of_flags_alone_can_be_checked():
 def test_relations_that_mostly_fail_and_bell_curves_are_explained_and_never_fail(model):
     bells = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 2)))
     check = check_relations(model.fit_, bells.set_axis(["systolic", "diastolic"], axis="columns"))
-    assert (check.verdict, "among them stay open" in check.finding) == ("pass", True)
+    assert (check.verdict, "follow a bell curve" in check.finding) == ("pass", True)
     doubtful = replace(model.fitted_, overview=replace(model.fitted_.overview, relations_hold=0.2))
     check = check_relations(replace(model.fit_, model=doubtful), bells[[]])
     assert check.verdict == "caution"
-    assert check.finding.startswith("20% of")
+    assert "could run either way" in check.finding
     assert "arrows" in check.remedy
 
 

@@ -104,7 +104,7 @@ def test_the_figures_are_those_of_the_new_patients_risks():
 
 
 def test_another_prevalence_other_causes_and_other_units_are_each_named():
-    assert "its risks are too low" in headline(checked(clinic(2, lift=1.5)))
+    assert "Its risks are too low" in headline(checked(clinic(2, lift=1.5)))
     other_causes = checked(clinic(2, own=(0.0, -2.0)))
     assert "does not predict" in headline(other_causes)
     assert other_causes.validation.agreement.same == 0

@@ -18,7 +18,7 @@ from tests.app.pages import charts, finish_runs, give, opened, run, said
 from tests.cohort.tables import csv_bytes
 from tests.trust.cohorts import chain, curved
 
-TABS = ("Assumptions", "Reruns", "Sensitivity", "Second opinion")
+TABS = ("Assumptions", "Repeat analyses", "Sensitivity", "Second opinion")
 
 
 def rerun(analysis):
@@ -55,16 +55,35 @@ def show(visit, analysis, tab):
 @pytest.mark.parametrize(
     ("analysis", "expected"),
     [
-        (analyses.with_reruns, ["held-out", "analysis was rerun", "From alpha", "Fit "]),
-        (lambda: rerun(analyses.continuous()), ["explains", "rerun 5 times", "From alpha", ""]),
+        (
+            analyses.with_reruns,
+            [
+                "had not seen",
+                "analysis was repeated",
+                "Thresholds from",
+                "other statistical methods",
+            ],
+        ),
+        (
+            lambda: rerun(analyses.continuous()),
+            ["explains", "repeated 5 times", "Thresholds from", ""],
+        ),
         (
             lambda: rerun(analyses.unpredictable()),
-            ["too close to chance", "No root causes are named", "From alpha", "names no root"],
+            [
+                "too close to chance",
+                "No root causes are named",
+                "Thresholds from",
+                "no causes are named",
+            ],
         ),
-        (reopened_without_rows, ["held-out", "apply to new ones", "needs the patients", "checks"]),
+        (
+            reopened_without_rows,
+            ["had not seen", "apply to new ones", "needs the patients", "checks"],
+        ),
         (
             analyses.without_rows,
-            ["saved without reruns", "Once the", "needs the patients", "checks"],
+            ["not yet rechecked", "will appear here", "needs the patients", "checks"],
         ),
     ],
 )
@@ -74,12 +93,12 @@ def test_every_tab_says_something_true_of_the_analysis(visit, analysis, expected
         assert words in said(show(visit, shown, tab))
 
 
-def test_a_flexible_fit_shows_its_groups(visit):
+def test_a_flexible_fit_shows_its_links(visit):
     analysis = flexible()
-    assert "relations hold" in str(show(visit, analysis, "Assumptions").radio[0].options)
-    app = show(visit, analysis, "Reruns")
-    assert [each.value for each in app.subheader][1:] == ["Groups", "Links"]
-    assert "From alpha" in said(show(visit, analysis, "Sensitivity"))
+    assert "what causes what" in str(show(visit, analysis, "Assumptions").radio[0].options)
+    app = show(visit, analysis, "Repeat analyses")
+    assert "Linked to" in app.table[-1].value
+    assert "Thresholds from" in said(show(visit, analysis, "Sensitivity"))
 
 
 def test_the_worst_check_comes_first_with_its_remedy(visit):
@@ -93,16 +112,18 @@ def test_cancelled_reruns_keep_the_analysis_and_can_be_started_again(visit):
     analysis = visit.analysis = analyses.unpredictable()
     start_stability(visit)
     visit.runs["stability"].cancel()
-    app = show(visit, analysis, "Reruns")
+    app = show(visit, analysis, "Repeat analyses")
     assert visit.analysis is analysis
     app.button(key="check_stability").click().run()
-    assert "rerun 100 times" in said(show(visit, analysis, "Reruns"))
+    assert "repeated 100 times" in said(show(visit, analysis, "Repeat analyses"))
 
 
 def test_a_cohort_too_small_to_rerun_is_told_so(visit):
     visit.analysis = tiny()
     start_stability(visit)
-    assert "subsamples of 8 patients could not be analysed" in said(show(visit, None, "Reruns"))
+    assert "subsamples of 8 patients could not be analysed" in said(
+        show(visit, None, "Repeat analyses")
+    )
 
 
 def test_the_order_and_a_random_split_are_checked_and_kept_with_the_analysis(visit):
@@ -114,7 +135,7 @@ def test_the_order_and_a_random_split_are_checked_and_kept_with_the_analysis(vis
     for step in (app.radio[0].set_value("Split at random"), None):
         app.session_state["trust_tab"] = "Another cohort"
         (step or app.button(key="check_split").click()).run()
-    assert "tried on the other third (100 patients" in said(show(visit, None, "Another cohort"))
+    assert "tested on the other third (100 patients" in said(show(visit, None, "Another cohort"))
     assert visit.analysis.reliance.without_order.patients == diagnosis.sum()
 
 
@@ -132,7 +153,7 @@ def test_the_result_is_checked_on_a_second_table(visit):
     words = said(
         finish_runs(run(app, trust_tab="Another cohort"), visit, trust_tab="Another cohort")
     )
-    assert "was tried, unchanged, on second.csv (300 patients" in words.replace("\\", "")
+    assert "was tested, unchanged, on second.csv (300 patients" in words.replace("\\", "")
     assert "None of the 2 differs" in words
     assert "other_cohort_calibration" in charts(app)
 
@@ -147,7 +168,7 @@ def test_the_clinic_shows_every_method_beside_the_truth(visit):
     app = ask_other_methods(visit, analyses.clinic())
     patient, cohort = (each.value.to_csv().replace("\\", "") for each in app.table)
     assert "The truth" in patient
-    assert "RBO" in cohort
+    assert "Match with the truth" in cohort
     assert all(each.title in patient and each.assumes in cohort for each in METHODS.values())
 
 
