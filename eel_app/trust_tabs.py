@@ -86,7 +86,7 @@ def reruns(visit: Visit, analysis: Analysis) -> None:
         if analysis.cohort is None:
             page.link("Data", "Upload the table to repeat the analysis")
         return
-    widgets.say(sentences.rerun_sentence(stability))
+    widgets.say(f"{sentences.rerun_sentence(stability)} A sound answer should keep coming back.")
     st.subheader("This patient's leading cause", anchor=False)
     _show_leading_cause(visit, analysis, stability)
     if signs := sentences.signs_sentence(analysis):

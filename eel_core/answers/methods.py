@@ -380,7 +380,7 @@ def _checks(analysis: Analysis) -> Iterator[str]:
     yield from checks_details(analysis)
     if analysis.stability is not None:
         yield rerun_sentence(analysis.stability)
-        yield "Verdicts and 90% intervals drew on these reruns, which sampled without replacement."
+        yield "Verdicts and 90% intervals drew on these repeats, which sampled without replacement."
     if found := analysis.validation:
         yield design_sentence(analysis, found)
         if found.design != "table":

@@ -185,7 +185,7 @@ def test_with_no_candidate_the_pages_say_so_and_start_no_refit(visit):
     assert "MCV and RDW are signs" in cohort
     assert "Only the background was fitted" in said(opened(visit, "Graph"))
     for tab in ("Repeat analyses", "Sensitivity", "Second opinion"):
-        assert "No candidate cause" in opened(visit, "Trust", trust_tab=tab).info[0].value
+        assert "no candidate cause" in opened(visit, "Trust", trust_tab=tab).info[0].value
     for tab in ("Assumptions", "Another cohort"):
         assert "no answer to trust" in said(opened(visit, "Trust", trust_tab=tab))
     assert not visit.runs

@@ -92,7 +92,7 @@ def test_an_unknown_patient_is_refused():
         ("allowed to cause site and age", True),
         ("kept linked (fat and mass)", True),
         ("logistic regression", True),
-        ("rerun 6 times", True),
+        ("repeated 6 times", True),
         ("Hoeffding's D", False),
         ("withheld mass", False),
         ("least squares", False),

@@ -40,7 +40,7 @@ def checks_details(analysis: Analysis) -> list[str]:
     checks = analysis.diagnostics.worst_first
     concerns = [check.concern for check in checks if check.verdict != "pass"]
     if not concerns:
-        return [f"All {len(checks)} checks passed. That does not prove any cause."]
+        return [f"All {len(checks)} checks passed."]
     passed = f"{len(checks) - len(concerns)} of {len(checks)} checks passed"
     return [f"{passed}, but {listed(concerns, most=len(checks))}."]
 
@@ -48,8 +48,7 @@ def checks_details(analysis: Analysis) -> list[str]:
 def rerun_sentence(stability: Stability) -> str:
     return (
         f"The analysis was repeated {stability.reruns} times, each time on a random "
-        f"{stability.subsample_size:,} of the {stability.cohort_size:,} patients. "
-        "A sound answer should keep coming back."
+        f"{stability.subsample_size:,} of the {stability.cohort_size:,} patients."
     )
 
 
