@@ -9,7 +9,7 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, named, quoted, rows_named
 from eel_core.basics.survey import Survey
-from eel_core.cohort.follow_up import TimeSearch, is_an_age, years_in_a_unit
+from eel_core.cohort.follow_up import TimeSearch, years_in_a_unit
 from eel_core.cohort.settings import CohortSettings
 from eel_core.study import Study
 from eel_core.study.columns import recorded
@@ -21,7 +21,6 @@ from eel_core.tables.table import Column, Finding, Table
 
 AGE_SCALE = "years of age"
 """The name of the time, once a length of follow-up has been added to an age at entry."""
-_OLDEST = 125
 _WHAT = {
     "entry": "The time of entry",
     "censoring_time": "Follow-up time",
@@ -61,10 +60,10 @@ def read_time(
         time = np.where(np.isnan(time), column.numbers, time)
     if study.origin:
         time -= study.columns[study.origin].numbers
-    if not settings.entry or not is_an_age(entry := columns[settings.entry]) or is_an_age(given[0]):
+    if not settings.entry:
         return time, findings
-    ages = _amounts(entry, "entry", rows)
-    if np.nanmax(ages) > _OLDEST or (np.nanmax(time) <= _OLDEST and np.mean(time < ages) < 0.1):
+    ages = _amounts(entry := columns[settings.entry], "entry", rows)
+    if not hints.is_length_after_age(given[0], time, entry, ages):
         return time, findings
     if not (found := years_in_a_unit(given[0])):
         raise InputError(

@@ -365,11 +365,6 @@ def is_age_at_end(column: Column) -> bool:
     return mentions(column, _AGE_AT_END)
 
 
-def is_an_age(column: Column) -> bool:
-    """Whether the column is named as an age, at whatever time."""
-    return column.kind == "number" and (hints.is_age(column) or "age" in column.words.split())
-
-
 def years_in_a_unit(time: Column) -> tuple[str, float] | None:
     """The unit of a length of follow-up, by its title or else its size, and that unit in years."""
     words = " ".join([*titles(time), time.unit]).split()

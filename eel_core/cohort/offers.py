@@ -8,7 +8,7 @@ import numpy as np
 from eel_core.basics.errors import InputError, Remedy, steps
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.cohort.diagnosis import Outcomes, read_outcomes
-from eel_core.cohort.follow_up import TIMES, is_an_age
+from eel_core.cohort.follow_up import TIMES
 from eel_core.cohort.noncauses import NonCause, noncause_findings
 from eel_core.cohort.roles import ANALYSED, Assignment, assign_roles
 from eel_core.cohort.settings import CohortSettings
@@ -105,8 +105,8 @@ def design_questions(
     if not settings.competing:
         deaths = _deaths(columns, diagnosis, outcomes, settings)
         yield from deaths or _third_values(diagnosis, outcomes)
-    if not settings.entry and is_an_age(time):
-        for age in (e for e in columns.values() if e is not time and is_an_age(e)):
+    if not settings.entry and hints.is_an_age(time):
+        for age in (e for e in columns.values() if e is not time and hints.is_an_age(e)):
             if np.mean(age.numbers <= time.numbers) > 0.9:
                 text = "The time is an age, but everyone is taken to be at risk from birth"
                 remedy = Remedy(f"Let {quoted(age.name)} be the entry.", "entry", age.name)

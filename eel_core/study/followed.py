@@ -32,7 +32,6 @@ _PREVALENT = "Had the outcome at the start"
 _ILL_BEFORE = "Had the outcome by time zero"
 _UNSEEN, _UNKNOWN = "Not seen at time zero", "Not known to be free of the outcome"
 _UNFOLLOWED = "Never seen again"
-_OLDEST = 125
 _TAKEN = {"first": "first recorded value", "last": "last recorded value", "mean": "mean"}
 
 
@@ -157,9 +156,8 @@ def _outcome(visits: Visits, ends: dict[str, Column], roles: Roles) -> Outcome |
         time = replace(time, numbers=np.where(recorded(time), time.numbers, other.numbers))
     if time and (name := column_named(study, roles.entry) or course.start):
         entry = merged(visits.columns[name], groups, groups.visits == 0, "first").numbers
-        # An age at entry may come with a length of follow-up, which is on another scale.
-        is_length = np.nanmax(time.numbers) > _OLDEST or np.mean(time.numbers < entry) >= 0.1
-        entry = None if is_length and "age" in visits.columns[name].words.split() else entry
+        is_length = hints.is_length_after_age(time, time.numbers, visits.columns[name], entry)
+        entry = None if is_length else entry
     outcome = Outcome(course.cases, time, entry, course.healthy, course.examined)
     if visits.onsets and visits.dated and visits.dated.ill_from_start is not None:
         healthy = visits.dated.usable & (True if course.healthy is None else course.healthy)

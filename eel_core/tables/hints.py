@@ -30,6 +30,7 @@ _NEVER_ZERO = word_pattern("measurements", "never_zero")
 _CONTACT = r"^([^@\s]+@[^@\s]+\.\w+|\+?[\d ().-]{9,20})$"
 
 _NEARLY_ALL = 0.97
+_OLDEST = 125
 """A few cells may be slips or missing codes."""
 _YEARS = (1880, 2040)
 _EXCEL_DAYS = (29_000, 51_000)  # 1979 to 2039
@@ -98,6 +99,18 @@ def is_age(column: Column) -> bool:
     """Whether the column is named or labelled as the patient's age."""
     traits = age_or_sex(column.words), age_or_sex(column.label_words, "label")
     return "age" in traits and column.kind != "date"
+
+
+def is_an_age(column: Column) -> bool:
+    """Whether the column holds numbers and is named as an age, at whatever time."""
+    return column.kind == "number" and (is_age(column) or "age" in column.words.split())
+
+
+def is_length_after_age(time: Column, times: Floats, entry: Column, ages: Floats) -> bool:
+    """Whether the entry is an age in years and the time a length of follow-up, on another scale."""
+    if not is_an_age(entry) or is_an_age(time) or (ages > _OLDEST).any():
+        return False
+    return bool((times > _OLDEST).any() or np.mean(times < ages) >= 0.1)
 
 
 def is_sex(column: Column) -> bool:
