@@ -98,16 +98,16 @@ def _in_order(study: Study, person: Column, request: Request) -> Visits:
     others = [column for name, column in table.columns.items() if name not in outside]
     time, timed, time_names = find_time(others, groups)
     by, follow_up = time and time.name, column_named(study, roles.time)
+    is_visit_time = follow_up and _moves(table.columns[follow_up], groups)
     if events := redcap.visit_times(table, groups):
         by, groups = events[0], Groups(groups.codes, events[1])
-    elif not time and follow_up and groups.differing(table.columns[follow_up]).any():
+    elif not time and follow_up and is_visit_time:
         by, groups = follow_up, Groups(groups.codes, table.columns[follow_up].numbers)
     else:
         groups = timed
     found = course(table, groups, request)
     onsets = find_onsets(table, table.names, groups, roles)
     dated = before_date(onsets, [time] if time else [], timed) if onsets else None
-    is_visit_time = follow_up and groups.differing(table.columns[follow_up]).any()
     best = (
         found.start,
         follow_up if is_visit_time and not found.start else None,
@@ -123,6 +123,14 @@ def _in_order(study: Study, person: Column, request: Request) -> Visits:
     ordering = f"in order of {quoted(by)}" if by else "in the file's order"
     study = _with_bookkeeping(study, reasons, roles)
     return Visits(study, person, groups, ordering, table.columns, found, times, onsets, dated)
+
+
+def _moves(time: Column, groups: Groups) -> bool:
+    """Whether it changes for most who have it twice. Slips and rounding make no clock of it."""
+    known = recorded(time)
+    firsts = time.numbers[groups.first(known)][groups.codes]
+    moved = groups.tally(known & ~np.isclose(time.numbers, firsts, rtol=1e-9)) > 0
+    return bool(moved.sum() > (groups.tally(known) > 1).sum() / 2)
 
 
 def _has_time_zero(visits: Visits, request: Request) -> bool:

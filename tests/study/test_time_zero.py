@@ -115,6 +115,17 @@ def test_age_as_the_time_scale_starts_from_the_age_at_time_zero(visits, start):
         taken_in(frame, time="followup_days", start="1400", entry="age")
 
 
+@pytest.mark.parametrize("fault", ["a slip", "rounding"])
+def test_a_follow_up_time_that_is_repeated_inexactly_does_not_time_the_visits(fault):
+    frame = exams()
+    slip = frame.index == frame.index[(frame.exam == 2) & (frame.event == 0)][0]
+    faulty = frame.assign(futime=frame.futime - (slip if fault == "a slip" else frame.exam * 1e-11))
+    for start, unused in [("exam=2", []), (None, ["exam", "day", "age"])]:
+        right, found = (taken_in(e.drop(columns=unused), start=start)[0] for e in (frame, faulty))
+        np.testing.assert_allclose(found.time, right.time)
+        pd.testing.assert_frame_equal(found.measurements, right.measurements)
+
+
 def test_a_look_back_empties_old_measures_and_keeps_what_is_constant():
     frame = exams()
     frame.loc[(frame.exam > 1) & (frame.patient_id % 3 == 0), ["early", "sex"]] = np.nan
