@@ -14,7 +14,8 @@ from scipy.special import expit, fdtrc, stdtrit
 from eel_core.basics.arrays import Floats
 from eel_core.basics.survey import Survey
 from eel_core.outcome import OutcomeKind, cox
-from eel_core.outcome.design import design_of, joined, outcome_of, weighted
+from eel_core.outcome.baseline import competing_of
+from eel_core.outcome.design import design_of, weighted
 
 _RIDGE = 1e-4  # too faint to move an estimate, but it keeps that of an empty cell finite
 _TOLERANCE = 1e-3  # the square of the last step, in standard errors
@@ -98,11 +99,9 @@ def regress(
 
 def competing_regression(fit: Regression, kind: OutcomeKind) -> list[Regression]:
     """The same model for the competing event's hazard, if anyone had one."""
-    parts = design_of(fit.y)
-    if not np.any(parts.get("competing", 0)):
+    if not np.any(design_of(fit.y).get("competing", 0)):
         return []
-    outcome = np.column_stack([outcome_of(fit.y)[:, 0], parts.pop("competing")])
-    return [regress(fit.design, joined(outcome, parts), kind)]
+    return [regress(fit.design, competing_of(fit.y), kind)]
 
 
 def log_mean_risk(fits: Sequence[Regression], design: Floats, horizon: float | None) -> Statistic:

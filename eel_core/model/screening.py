@@ -21,6 +21,7 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.basics.progress import Progress, silent
 from eel_core.basics.sizes import FEWEST_TO_SCREEN, MAX_VARIABLES, MOST_SCREENED
+from eel_core.basics.survey import Survey
 from eel_core.knowledge.table_map import TableMap
 from eel_core.model.encoding import column_numbers, require_columns
 from eel_core.model.flexible.model import MOST_LEVELS, is_ordered
@@ -312,8 +313,7 @@ def _clusters(y: Floats, gradient: Floats) -> csr_array | None:
     """Shape (patients, clusters): each patient's gradient, in the column of their cluster."""
     if "cluster" not in (design := design_of(y)):
         return None
-    labels = np.column_stack([design[part] for part in ("strata", "cluster") if part in design])
-    codes = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
+    codes = Survey.of(len(y), design).cluster
     return csr_array((gradient, (np.arange(len(y)), codes))) if codes.any() else None
 
 

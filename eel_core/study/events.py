@@ -125,6 +125,13 @@ class Groups:
         cells, known = comparable(column), recorded(column)
         return self.tally(known & (cells != cells[self.first(known)][self.codes])) > 0
 
+    def moves(self, column: Column) -> bool:
+        """Whether a number changes for most who have it twice, beyond slips and rounding."""
+        known = recorded(column)
+        firsts = column.numbers[self.first(known)][self.codes]
+        moved = self.tally(known & ~np.isclose(column.numbers, firsts, rtol=1e-9)) > 0
+        return bool(moved.sum() > (self.tally(known) > 1).sum() / 2)
+
     def share(self, compare: np.ufunc, cells: Floats) -> float:
         """How often the comparison holds between a cell and the same patient's next."""
         earlier, later = self.pairs

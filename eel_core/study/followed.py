@@ -83,10 +83,10 @@ def from_time_zero(visits: Visits, request: Request) -> tuple[Study, list[Findin
     made = {name: [each.take(np.flatnonzero(kept))] for name, each in ends.items()}
     for name in early.keys() & {visits.person.name, *study.bookkeeping}:
         made[name] = [merged(early.pop(name), own, np.ones(len(rows), dtype=bool), "first")]
-    choice = settings.visits or "last"
+    choice, entry = settings.visits or "last", visits.study.match(roles.entry or "")
     if exams is None:
         made |= _one_value_each(early, own, _recent(zero, reading.lookback, groups)[rows], choice)
-        if (entry := study.match(roles.entry or "")) in early:  # a moment, so never a mean
+        if entry and entry in early:  # a moment, so never a mean
             made[entry] = [merged(early[entry], own, np.ones(len(rows), dtype=bool), "last")]
         text = (
             f"each column's {_TAKEN[choice]} up to then" if zero.is_later else "that visit's values"
@@ -119,6 +119,12 @@ def from_time_zero(visits: Visits, request: Request) -> tuple[Study, list[Findin
     if outcome is not None:
         findings += _doubts(outcome, zero, groups, study, kept, roles)
         study = _counted_from(study, outcome, zero, visits, kept, roles)
+    elif (
+        entry and zero.is_later and own.sizes.max() > 1 and not groups.moves(visits.columns[entry])
+    ):
+        text = f"Risks count from {quoted(entry)}, which stays the same, and not from time zero"
+        advice = "To count them from time zero, give the entry as it was at each visit."
+        findings.append(Finding("entry", text, advice, (entry,), warning=True))
     return study, findings
 
 

@@ -95,10 +95,12 @@ def _in_order(study: Study, person: Column, request: Request) -> Visits:
     table = replace(study, columns=recoded(study, roles))
     table = replace(table, columns=table.columns | {person.name: person})
     outside = {person.name, column_named(study, roles.diagnosis), *study.bookkeeping}
+    follow_up = column_named(study, roles.time)
+    is_visit_time = follow_up and groups.moves(table.columns[follow_up])
+    outside.add(None if is_visit_time else follow_up)
     others = [column for name, column in table.columns.items() if name not in outside]
     time, timed, time_names = find_time(others, groups)
-    by, follow_up = time and time.name, column_named(study, roles.time)
-    is_visit_time = follow_up and _moves(table.columns[follow_up], groups)
+    by = time and time.name
     if events := redcap.visit_times(table, groups):
         by, groups = events[0], Groups(groups.codes, events[1])
     elif not time and follow_up and is_visit_time:
@@ -123,14 +125,6 @@ def _in_order(study: Study, person: Column, request: Request) -> Visits:
     ordering = f"in order of {quoted(by)}" if by else "in the file's order"
     study = _with_bookkeeping(study, reasons, roles)
     return Visits(study, person, groups, ordering, table.columns, found, times, onsets, dated)
-
-
-def _moves(time: Column, groups: Groups) -> bool:
-    """Whether it changes for most who have it twice. Slips and rounding make no clock of it."""
-    known = recorded(time)
-    firsts = time.numbers[groups.first(known)][groups.codes]
-    moved = groups.tally(known & ~np.isclose(time.numbers, firsts, rtol=1e-9)) > 0
-    return bool(moved.sum() > (groups.tally(known) > 1).sum() / 2)
 
 
 def _has_time_zero(visits: Visits, request: Request) -> bool:

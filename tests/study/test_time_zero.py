@@ -126,6 +126,18 @@ def test_a_follow_up_time_that_is_repeated_inexactly_does_not_time_the_visits(fa
         pd.testing.assert_frame_equal(found.measurements, right.measurements)
 
 
+def test_new_patients_whose_entry_is_before_a_later_time_zero_are_warned_of():
+    frame = exams().assign(entered=lambda f: f.patient_id % 50, futime=lambda f: f.futime + 50)
+    recipe = taken_in(frame, start="exam=2", entry="entered")[0].recipe
+
+    def warned(frame):
+        new = prepare_patients(table_from_frame(frame.drop(columns=["event", "futime"])), recipe)
+        return any(each.kind == "entry" for each in new.findings)
+
+    assert warned(frame)
+    assert not warned(frame.assign(entered=frame.entered + frame.day))
+
+
 def test_a_look_back_empties_old_measures_and_keeps_what_is_constant():
     frame = exams()
     frame.loc[(frame.exam > 1) & (frame.patient_id % 3 == 0), ["early", "sex"]] = np.nan
