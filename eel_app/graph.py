@@ -14,6 +14,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers import graph as words
 from eel_core.answers.columns import group_of, linked_to
 from eel_core.answers.graph import GraphView, Wanted, graph_view
+from eel_core.answers.patient.sentences import summary
 from eel_core.basics.text import isolate, markdown
 from eel_core.estimator import EEL
 from eel_core.figures.directions import directions_figure
@@ -103,6 +104,8 @@ def chart(visit: Visit, analysis: Analysis, state: Choices, view: GraphView) -> 
     hint = "Click a mark, or the point on a line, for its evidence."
     hint += " Click a group to unfold it." * bool(folded)
     st.caption("Drag to move. " * (state.zoom > 1) + hint)
+    if shown and state.coloured:
+        widgets.say(summary(shown.answer))
     with st.container(horizontal=True):
         if shown:
             label = markdown(f"Colour by the values of patient {shown.patient_id}")

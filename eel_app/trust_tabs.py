@@ -14,7 +14,7 @@ from eel_app.visit.state import Shown, Visit
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import check_on_split, check_on_table, check_order, declarations
 from eel_core.answers.knowledge import has_candidates
-from eel_core.answers.patient.sentences import headline, verdict
+from eel_core.answers.patient.sentences import reasons, summary
 from eel_core.answers.trust import sentences
 from eel_core.answers.trust import validation_sentences as further
 from eel_core.basics.errors import InputError
@@ -27,7 +27,6 @@ from eel_core.comparison import opinions
 from eel_core.comparison.methods import METHODS
 from eel_core.examples import known_truth
 from eel_core.figures import trust as figures
-from eel_core.model.verdict import Reason
 from eel_core.study.files import read_new_files
 from eel_core.tables.hints import MOST_LEVELS
 from eel_core.trust import Stability, sweep_alpha
@@ -104,13 +103,11 @@ def _show_leading_cause(visit: Visit, analysis: Analysis, stability: Stability) 
         st.markdown("This analysis was saved without its patients. The reruns apply to new ones.")
         page.link("Patient", "Explain a new patient")
         return
-    frequencies = stability.for_patient(shown.row)
-    sentence = f"{headline(shown.answer)} {verdict(shown.answer)}."
-    widgets.say(sentence)
-    cause = shown.answer.cause
-    firm = cause.name if cause is not None and shown.answer.verdict == "firm" else None
-    figure = figures.top_frequencies(analysis.model, frequencies, page.dark(), firm)
-    charts.show(figure, "top_frequency", alt=sentence)
+    if shown.answer.named:
+        widgets.bullets(reasons(shown.answer))
+        reruns = stability.for_patient(shown.row)
+        figure = figures.top_frequencies(shown.answer, reruns, page.dark())
+        charts.show(figure, "top_frequency", alt="What had the longest bar in the repeat analyses")
 
 
 def sensitivity(visit: Visit, analysis: Analysis) -> None:
@@ -138,9 +135,8 @@ def _show_alphas(visit: Visit, analysis: Analysis) -> None:
     shown_columns = [name for name in _SWEEP_COLUMNS if names_causes or name != "same_cause"]
     table, alt = sweep.table.reset_index()[shown_columns], "The results at each threshold"
     st.dataframe(table, hide_index=True, column_config=_SWEEP_COLUMNS, alt=alt, width="content")
-    if names_causes and (shown := _chosen_patient(visit, analysis)):
-        _say_if_outside(shown)
-        widgets.say(sentences.patient_sweep_sentence(sweep.root_causes(shown.row)))
+    if names_causes and (shown := _chosen_patient(visit, analysis)) and shown.answer.named:
+        widgets.say(sentences.patient_sweep_sentence(shown.answer, sweep, shown.row))
 
 
 def _show_order(visit: Visit, analysis: Analysis) -> None:
@@ -161,17 +157,13 @@ def _show_order(visit: Visit, analysis: Analysis) -> None:
 
 
 def _chosen_patient(visit: Visit, analysis: Analysis) -> Shown | None:
-    """The patient on show, with a box to change them."""
+    """The patient on show and their answer, with a box to change them."""
     if shown := visit.patient_on_show(analysis):
         ids, store = shown.explanation.values.index, partial(visit.choose, fitted=shown.fitted)
         widgets.patient_box("Patient", "any_patient", ids, shown.patient_id, store)
+        widgets.say(summary(shown.answer))
+        widgets.note(shown.answer.outcome.definition)
     return shown
-
-
-def _say_if_outside(shown: Shown) -> None:
-    """Refits and other methods never see the signs, so would name a cause all the same."""
-    if shown.answer.reason is Reason.NOT_IN_TABLE:
-        st.markdown(sentences.NOT_IN_TABLE)
 
 
 def other_cohort(visit: Visit, analysis: Analysis) -> None:
@@ -314,7 +306,6 @@ def second_opinion(visit: Visit, analysis: Analysis) -> None:
     if not analysis.model.predictive_:
         st.warning("The measurements do not predict the diagnosis, so these rankings mean nothing.")
     if shown := _chosen_patient(visit, analysis):
-        _say_if_outside(shown)
         # A new patient may reuse an id that the truth knows.
         _show_rankings(found, shown, truth if shown.fitted else None)
     st.markdown(f"**{opinions.cohort_sentence(found)}**")
@@ -329,18 +320,19 @@ def second_opinion(visit: Visit, analysis: Analysis) -> None:
 
 
 def _show_rankings(found: opinions.Opinions, shown: Shown, truth: pd.DataFrame | None) -> None:
-    values, firm = found.for_patient(shown.row), found.firm_for_patient(shown.row)
-    if shown.answer.verdict != "firm":  # the Patient page's verdict, which heeds signs and reruns
-        firm.pop(found.own, None)
-    patient = shown.patient_id
+    answer, patient = shown.answer, shown.patient_id
+    if answer.named is None:
+        st.markdown("With no cause named, there is nothing for the other methods to confirm.")
+        return
+
+    def label(name: str) -> str:
+        return isolate(answer.contribution(name).label)
+
+    values = found.for_patient(shown.row)
     true = truth.loc[patient] if truth is not None and patient in truth.index else None
-    st.markdown(f"**{markdown(opinions.patient_sentence(found, values, firm))}**")
-    first = isolate(opinions.ranked_first(found.as_answers(values))[found.own])
-    _methods_table(opinions.patient_table(found, values, true, firm), stressed=first)
-    st.caption(
-        "Only EEL says when a variable is predictive rather than causal. Methods that share an "
-        "assumption can be wrong together."
-    )
+    st.markdown(f"**{opinions.patient_sentence(found, values, answer.named.name)}**")
+    _methods_table(opinions.patient_table(found, values, true, label), label(answer.named.name))
+    st.caption("Methods that share an assumption can be wrong together.")
 
 
 def _ask_for_truth(visit: Visit, found: opinions.Opinions) -> None:
@@ -360,7 +352,7 @@ def _ask_for_truth(visit: Visit, found: opinions.Opinions) -> None:
 
 def _methods_table(table: pd.DataFrame, stressed: str = "") -> None:
     def cell(text: str) -> str:
-        bold = stressed and text.removesuffix(opinions.PREDICTIVE) == stressed
+        bold = stressed and text == stressed
         return f"**{markdown(text)}**" if bold else markdown(text)
 
     st.table(table.reset_index(names="Method").map(cell), border="horizontal", hide_index=True)

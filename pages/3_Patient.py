@@ -32,7 +32,7 @@ def show(visit: Visit) -> None:
         words += [*new_patients.buttons(visit, shown), "Download"]
         downloads.patient_menu(visit, shown)
     views: dict[str, Callable[..., None]] = {
-        answer.tab_name(visit, shown): partial(answer.causes, visit),
+        "Causes" if shown.answer.beyond else "Signs": partial(answer.causes, visit),
         "Pathway": tabs.pathway,
         "What if": partial(tabs.what_if, visit),
         "Record": tabs.whole_record,

@@ -14,9 +14,8 @@ from eel_core.analysis import Analysis
 from eel_core.answers import cautions, headline
 from eel_core.answers.patient import beside, sentences
 from eel_core.answers.patient.answer import PatientAnswer
-from eel_core.answers.patient.starting_point import about_totals, totals, why_typical_differs
+from eel_core.answers.patient.starting_point import about_totals, totals
 from eel_core.answers.patient.surprises import surprises
-from eel_core.answers.root_causes import offers_root_causes
 from eel_core.answers.what_if.sentences import suggestion
 from eel_core.answers.wording import capitalised, word_count
 from eel_core.basics.phrases import time_span
@@ -56,20 +55,13 @@ def lead(shown: Shown, controls: list[str]) -> None:
             st.header(markdown(title), anchor=False, width="content")
             with st.popover(verdict, icon=_ICONS[answer.verdict], key="why"):
                 widgets.bullets(sentences.reasons(answer))
-                note(sentences.about_numbers(answer))
+                note("Even a firm cause is not proof." * (answer.verdict == "firm"))
                 if answer.beyond:
                     trust.show_verdict(shown.analysis)
             if outside:
                 st.badge(_OUT_OF_RANGE, icon=":material/warning:", color="orange")
-        about = f"{why_typical_differs(answer)} {about_totals(answer)}".lstrip()
+        about = about_totals(answer)
         say(risks, help=None if beside.outside_sentence(answer) else markdown(about))
-
-
-def tab_name(visit: Visit, shown: Shown) -> str:
-    """The first tab promises causes only where somebody's could be firm."""
-    everyone = shown.analysis, shown.explanation
-    offered = visit.remember("offers_causes", lambda: offers_root_causes(*everyone), *everyone)
-    return "Signs" if not shown.answer.beyond else "Causes" if offered else "Signals"
 
 
 def causes(visit: Visit, shown: Shown) -> None:
@@ -86,6 +78,7 @@ def causes(visit: Visit, shown: Shown) -> None:
             widgets.table(rows, beside.signs_heading(answer), "Value", "Note", border="horizontal")
     with margin, st.container(key="beside", gap="small"):
         say(f"{sentences.status(answer)} {beside.fit_sentence(answer)}".rstrip())
+        note(answer.outcome.definition)
         if beside.outside_sentence(answer):
             say(totals(answer))
         if found.truth is not None:
@@ -103,7 +96,6 @@ def causes(visit: Visit, shown: Shown) -> None:
             _signs(answer)
         for sentence in found.surprises:
             say(sentence)
-        note(why_typical_differs(answer))
         if sentence := beside.left_out_sentence(shown.analysis):
             st.caption(f"{markdown(sentence)} **Record** says why.")
 
@@ -156,7 +148,7 @@ def _chart(answer: PatientAnswer, found: _Causes, next_bars: str | None) -> None
     with widgets.row():
         if answer.groups:
             st.toggle("Open the groups", key="groups_open", persist_state="page")
-        st.caption("Solid or hatched?", help=sentences.ABOUT_BARS, width="content")
+        st.caption("How to read the bars", help=sentences.about_bars(answer), width="content")
 
 
 def _signs(answer: PatientAnswer) -> None:
@@ -179,10 +171,10 @@ def horizon_menu(visit: Visit, analysis: Analysis) -> list[str]:
     scale, longest = analysis.scale, analysis.model.longest_horizon_
     if longest is None:
         return []
-    with st.popover("Horizon", icon=":material/schedule:", key="horizon_menu"):
+    with st.popover("Time span", icon=":material/schedule:", key="horizon_menu"):
         widgets.number_box(
             markdown(
-                f"Give risks by this time{' after entry' * scale.is_late} ({scale.time_name})"
+                f"Give risks within this time{' after entry' * scale.is_late} ({scale.time_name})"
             ),
             "horizon",
             scale.horizon,
@@ -191,7 +183,7 @@ def horizon_menu(visit: Visit, analysis: Analysis) -> list[str]:
             format="%g",
         )
         st.caption(f"Up to {time_span(longest)}. The bars are the same at any time.")
-    return ["Horizon"]
+    return ["Time span"]
 
 
 def _change_horizon(visit: Visit, horizon: float | None) -> None:

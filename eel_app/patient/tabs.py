@@ -23,14 +23,8 @@ from eel_core.basics.text import isolate, markdown
 from eel_core.figures.pathway import pathway_figure
 from eel_core.figures.patient import beside_ordinary, beside_patient, position
 
-_CHANGE_HELP = (
-    "What these cause follows through the fitted model, within what was seen in the cohort. "
-    "All that began elsewhere stays as it was."
-)
-_RANGE_HELP = (
-    "The lowest and highest over the explanations of the links that the data leave open. It is "
-    "not a confidence interval."
-)
+_CHANGE_HELP = "Measurements that follow from these change with them. The rest stay as they are."
+_RANGE_HELP = "The figure depends on which measurements act on which, and the data leave some open."
 _ROWS_IN_VIEW = 5
 
 
@@ -45,8 +39,8 @@ def pathway(shown: Shown) -> None:
         figure = pathway_figure(found, page.dark(), charts.width("pathway_width", 900))
         charts.show(figure, "pathway", sentence)
     st.caption(
-        "What leaves a box is what enters it, plus what starts there: its bar among the causes. "
-        "A band straight to the outcome includes routes that are not drawn."
+        "Follow the bands to the outcome: a wider one matters more. What starts in a box is its "
+        "bar on the Causes tab. Small routes are counted in the band straight to the outcome."
     )
 
 
@@ -54,6 +48,7 @@ def whole_record(shown: Shown) -> None:
     values, absent = widgets.side_by_side([1, 1], "_record")
     with values:
         st.markdown(f"**{markdown(sentences.status(shown.answer))}**")
+        widgets.note(shown.answer.outcome.definition)
         widgets.table(beside.record(shown.analysis, shown.answer), border="horizontal")
     with absent:
         reasons = beside.left_out(shown.analysis)
@@ -64,11 +59,11 @@ def whole_record(shown: Shown) -> None:
 
 def comparison(shown: Shown) -> None:
     views = {
-        "The cohort": _among_others,
+        "All patients": _among_others,
         "Another patient": _with_another,
-        "Ordinary Shapley values": _with_ordinary,
+        "A plain risk score": _with_ordinary,
     }
-    look: dict[str, Any] = {"key": "compare", "default": "The cohort", "persist_state": "page"}
+    look: dict[str, Any] = {"key": "compare", "default": "All patients", "persist_state": "page"}
     chosen = st.segmented_control(
         "Compare with", list(views), required=True, **look, **widgets.UNLABELLED
     )
@@ -87,8 +82,8 @@ def _with_ordinary(shown: Shown, width: int) -> None:
     ordinary = ordinary_values(*shown.patient)
     widgets.say(
         sentences.contrast_sentence(shown.answer, ordinary),
-        help="Other explanation tools score the measurements themselves, so a symptom can "
-        "outrank the cause that produced it.",
+        help="A plain risk score (a regression, split into Shapley values) credits whatever "
+        "predicts best, so a sign can outrank the cause that produced it.",
     )
     charts.show(beside_ordinary(shown.answer, ordinary, page.dark(), width), "root_and_ordinary")
 
@@ -145,10 +140,10 @@ def what_if(visit: Visit, shown: Shown) -> None:
 
 def _why_not(answer: PatientAnswer) -> str:
     if not answer.beyond:
-        return "Nothing here can be changed, because there is no candidate cause."
+        return "Nothing here can be changed, because nothing in this table could be a cause."
     if not answer.predictive:
-        return "What-if is not offered, because the model does not predict the outcome."
-    return "Nothing here can be changed: every variable is background or computed."
+        return "Nothing can be tried, because these measurements do not predict the outcome."
+    return "Nothing here can be changed: all is fixed, like age, or worked out from other columns."
 
 
 def _controls(
@@ -212,8 +207,7 @@ def _result(analysis: Analysis, scenario: Scenario) -> None:
             widgets.caution(sentence)
         if scenario.changed:
             _followers(scenario)
-            agreed = "" if span else "The explanations agree on the figure. "
-            st.caption(f"{agreed}This is the model's answer, not a trial's, and it is not advice.")
+            st.caption("This is an estimate from the table, not a trial's result, and not advice.")
 
 
 def _followers(scenario: Scenario) -> None:

@@ -31,7 +31,6 @@ from eel_core.knowledge.placing import map_table
 from eel_core.knowledge.table_map import TableMap
 from eel_core.model.answer import Reruns, patient_answers
 from eel_core.model.plausibility import impossible
-from eel_core.model.verdict import reruns_uphold
 from eel_core.outcome import Scale
 from eel_core.trust import Diagnostics, Stability
 from eel_core.trust.stability import upheld_answers
@@ -95,7 +94,7 @@ class Analysis:
     @property
     def scale(self) -> Scale:
         """What the values add up to, how that becomes a risk, and the words for both."""
-        return replace(self.model.outcome_scale_, time_name=self.report.time_name)
+        return replace(self.model.outcome_scale_, time_name=self.report.time_words)
 
     def answers(self, explanation: Explanation, rows: Sequence[int] | None = None) -> pd.DataFrame:
         """`patient_answers` after any reruns, for everyone or for those at the positions `rows`."""
@@ -106,14 +105,15 @@ class Analysis:
         def uphold(asked: Integers) -> Flags:
             if explanation is self.explanation and self.upheld is not None:
                 return self.upheld.to_numpy()[asked]
-            return reruns_uphold(stability.support(explanation.measurements.iloc[asked]))
+            return stability.upholds(explanation.measurements.iloc[asked])
 
         reruns = Reruns(stability.hidden_signs.to_dict(), uphold)
         return patient_answers(fit, explanation.attribution, reruns, rows)
 
     def with_horizon(self, horizon: float | None) -> Self:
         """Risks by another time, without a refit. The checks keep the horizon that they name."""
-        model = self.model.with_horizon(horizon)
+        usual = self.cohort and self.cohort.round_years
+        model = self.model.with_horizon(usual if horizon is None else horizon)
         method = replace(self.settings.method, horizon=horizon and model.horizon_)
         return replace(
             self,
@@ -176,7 +176,7 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
         cohort = replace(cohort, report=report)
     measurements, target = cohort.measurements[cohort.fitted], cohort.target[cohort.fitted]
     if cohort.time is not None:
-        target = target.set_axis([cohort.report.time_name, *target.columns[1:]], axis="columns")
+        target = target.set_axis([cohort.report.time_words, *target.columns[1:]], axis="columns")
     model = EEL(
         method=chosen.method,
         alpha=chosen.alpha,
@@ -186,7 +186,7 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
         max_set_size=chosen.max_set_size,
         random_state=chosen.seed,
         outcome=cohort.outcome,
-        horizon=None if cohort.time is None else chosen.horizon,
+        horizon=None if cohort.time is None else chosen.horizon or cohort.round_years,
         order=[list(stage) for stage in _stages(cohort, settings)],
         groups={label: list(members) for label, members in chosen.groups},
         knowledge=map_cohort(cohort, settings),

@@ -13,10 +13,12 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
+from eel_core.answers.root_causes import once
 from eel_core.answers.wording import in_sentence, listed, number, roughly, with_unit
 from eel_core.basics.text import isolate
 from eel_core.cohort import Recipe
 from eel_core.estimator import EEL
+from eel_core.knowledge.matching import Match
 from eel_core.knowledge.table_map import Placement
 from eel_core.knowledge.words import age_or_sex, word_pattern
 from eel_core.model.plausibility import Doubt
@@ -25,6 +27,7 @@ from eel_core.tables.table import words_of
 _YES_NO: dict[object, str] = {0: "no", "0": "no", 1: "yes", "1": "yes"}
 _TWO_GROUPS = word_pattern("measurements", "two_groups")
 _UNDERSCORE = re.compile(r"(?<=[^\W_])_(?=[^\W_])")
+_AS_WRITTEN = re.compile(r"([A-Z]{2,4}|[A-Z][a-z]{4,}|eGFR|HbA1c)( \(.*)?")
 _NO_UNIT = ("ratio", "fraction")
 _POWER = re.compile(r"\^(\d+)")
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -44,9 +47,38 @@ def plain_labels(recipe: Recipe) -> dict[str, str]:
     return {name: each if uses[each] == 1 else recipe.label(name) for name, each in plain.items()}
 
 
+@once
+def full_labels(analysis: Analysis) -> dict[str, str]:
+    """The same, with the map's name in place of a bare code: "Hypertension" for `htn`."""
+    plain = plain_labels(analysis.recipe)
+    said = dict(plain)
+    for name, label in plain.items():
+        match, (words, bracket, note) = placement_of(analysis, name).match, label.partition(" (")
+        code = name.partition(" (")[0]
+        is_code = " " not in code and words == code.replace("_", " ")
+        if match and is_code and not _says_what_yes_is(analysis, name, match):
+            said[name] = match.name + bracket + note
+    uses = Counter(said.values())
+    return {name: label if uses[label] == 1 else plain[name] for name, label in said.items()}
+
+
+def _says_what_yes_is(analysis: Analysis, name: str, match: Match) -> bool:
+    """As "male" or "never_smoked" does, which "Sex" or "Smoking" would not."""
+    values = analysis.recipe.steps.get(name) or analysis.recipe.levels.get(name, ())
+    is_other = match.side != 1 or age_or_sex(words_of(name), "mention") == "sex"
+    return len(values) == 2 and is_other and name.lower() != match.name.lower()
+
+
+@once
+def short_labels(analysis: Analysis) -> dict[str, str]:
+    """As `full_labels`, but a word or an abbreviation that a clinician would write stays."""
+    full, plain = full_labels(analysis), plain_labels(analysis.recipe).items()
+    return {name: each if _AS_WRITTEN.fullmatch(each) else full[name] for name, each in plain}
+
+
 def part_label(analysis: Analysis, name: str) -> str:
     """What a variable or a group is called. A group without a name goes by its members."""
-    model, labels = analysis.model, plain_labels(analysis.recipe)
+    model, labels = analysis.model, short_labels(analysis)
     if name in model.named_groups_:
         return name
     return listed([labels[each] for each in model.groups_.get(name, (name,))])
@@ -112,7 +144,7 @@ def unit_of(analysis: Analysis, name: str) -> str:
 
 def doubt_clause(analysis: Analysis, doubt: Doubt, recorded: Mapping[str, object]) -> str:
     """'no living adult has MCV 680 fL', from one patient's values in their original units."""
-    labels = plain_labels(analysis.recipe)
+    labels = short_labels(analysis)
 
     def said(name: str) -> str:
         reading = with_unit(number(recorded[name]), unit_of(analysis, name))

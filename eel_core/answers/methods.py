@@ -60,7 +60,7 @@ def shareable_warnings(analysis: Analysis) -> list[str]:
 def sources(analysis: Analysis) -> list[str]:
     """What the table says of where its data came from."""
     findings = analysis.report.without_patient_values().findings
-    return [finding.statement for finding in findings if finding.kind == "source"]
+    return [each.statement for each in findings if each.kind in ("source", "definition")]
 
 
 def settings(analysis: Analysis) -> list[tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import once
@@ -22,6 +22,8 @@ _ASKED = re.compile(
 )
 _QUESTION = word_pattern("outcomes", "question")
 _JOINT = re.compile(r"_+|(?<=[a-z]{2})\.(?=[A-Za-z])|(?<=[a-z]{2})(?=[A-Z])")
+_DEFINED = re.compile(r"(.+?)(?::| \() ?(.*(?:[<>≤≥]|\b(?:under|over|below|above)\b).*\d.*?)\)?")
+_VERB = re.compile(r"(\w+ed|dead)((?: (?:by|within|at|in|before|after|during|of|from) .+| \d.*)?)")
 _MOST_WORDS, _LONGEST = 5, 48
 
 
@@ -37,6 +39,8 @@ class OutcomeName:
     having: str
     lacking: str
     """After "patients": 'who died', 'without high blood sugar'."""
+    definition: str = ""
+    """A sentence on what counts as the outcome, where the table says."""
 
     @property
     def sides(self) -> tuple[str, str]:
@@ -56,8 +60,13 @@ def level_title(scale: Scale, outcome: OutcomeName) -> str:
 
 @once
 def outcome_name(analysis: Analysis) -> OutcomeName:
-    label = analysis.recipe.label(analysis.report.diagnosis_name)
-    return name_outcome(label, analysis.settings.cohort.disease, analysis.scale.outcome)
+    column, scale = analysis.report.diagnosis_name, analysis.scale
+    label, findings = analysis.recipe.label(column), analysis.report.findings
+    said = [e.statement for e in findings if e.kind == "definition" and column in e.columns]
+    if scale.has_risk and (parts := _DEFINED.fullmatch(label)):
+        label, said = parts[1], [f"{isolate(parts[1])} here means {isolate(parts[2])}."]
+    name = name_outcome(label, analysis.settings.cohort.disease, scale.outcome)
+    return replace(name, definition=" ".join(said))
 
 
 def name_outcome(label: str, disease: Sequence[str] = (), outcome: str = "binary") -> OutcomeName:
@@ -73,6 +82,9 @@ def name_outcome(label: str, disease: Sequence[str] = (), outcome: str = "binary
         noun, sides = _short(in_sentence(spaced)), ("with higher {}", "with lower {}")
     elif (keys and keys <= _DEATH) or says_death or denies_life:
         return OutcomeName("death", "died", kind.words.alive, "who died", "who did not die")
+    elif keys <= _YES and (verb := _VERB.fullmatch(spaced)) and verb[1].lower() in _DEATH:
+        forms = "death", "died", "had not died", "who died", "who had not died"
+        return OutcomeName(*(f"{each} {_short(verb[2])}" for each in forms))
     else:
         noun = _noun(spaced, bool(telling), disease, keys <= _YES) or f"the {kind.words.target}"
         sides = ("with {}", "without {}")
@@ -83,7 +95,8 @@ def _noun(name: str, telling: bool, disease: Sequence[str], is_yes: bool) -> str
     """Empty if neither the name nor the values say what it is."""
     if is_yes and telling:
         said = _ASKED.sub("", name).rstrip("?") or name
-        if _QUESTION.search(said) or len(said.split()) > _MOST_WORDS or said.lower() in _LIFE:
+        is_no_noun = _QUESTION.search(said) or _VERB.fullmatch(said) or said.lower() in _LIFE
+        if is_no_noun or len(said.split()) > _MOST_WORDS:
             return f"“{_short(name)}”"
         return _short(in_sentence(said))
     if not disease or (is_yes and not any(map(str.isdigit, disease))):

@@ -1,11 +1,9 @@
 """A paper's tables in words: as a reader meets them, and with full digits for files."""
 
-from collections import Counter
-
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.columns import lacks_basis, placement_of, plain_labels, spoken, unit_of
+from eel_core.answers.columns import full_labels, group_of, lacks_basis, spoken, unit_of
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.root_causes import is_continuous, is_weighted, once
 from eel_core.answers.wording import in_sentence, listed, number, p_value, percent, with_unit
@@ -14,13 +12,12 @@ from eel_core.basics.text import isolate
 from eel_core.epidemiology.effects import CURVE_LEVEL, Effect, Result
 from eel_core.epidemiology.table_one import Summary
 from eel_core.epidemiology.tables import MOST_REGRESSED, PaperTables
-from eel_core.knowledge.matching import Match
-from eel_core.knowledge.words import age_or_sex
-from eel_core.tables.table import words_of
 from eel_core.trust.validation import Estimate
 
 MOST_SHOWN = 30
 """The rows of effects that a page or the report has room for. The files have all."""
+
+READINGS = ("Total effect", "Not fully adjusted", "May only be a marker", "Against the map")
 
 _PROBLEMS = {"few": "too few patients or cases", "separated": "the data do not settle it"}
 _MOST_NAMED, _MOST_CAUSES = 8, 3
@@ -33,30 +30,9 @@ def tables_of(analysis: Analysis) -> PaperTables:
     return analysis.tables
 
 
-@once
-def _labels(analysis: Analysis) -> dict[str, str]:
-    plain, said = plain_labels(analysis.recipe), {}
-    for name, label in plain.items():
-        match, (words, bracket, note) = placement_of(analysis, name).match, label.partition(" (")
-        code = name.partition(" (")[0]
-        is_code = " " not in code and words == code.replace("_", " ")
-        said[name] = label
-        if match and is_code and not _says_what_yes_is(analysis, name, match):
-            said[name] = match.name + bracket + note
-    uses = Counter(said.values())
-    return {name: label if uses[label] == 1 else plain[name] for name, label in said.items()}
-
-
-def _says_what_yes_is(analysis: Analysis, name: str, match: Match) -> bool:
-    """As "male" or "never_smoked" does, which "Sex" or "Smoking" would not."""
-    values = analysis.recipe.steps.get(name) or analysis.recipe.levels.get(name, ())
-    is_other = match.side != 1 or age_or_sex(words_of(name), "mention") == "sex"
-    return len(values) == 2 and is_other and name.lower() != match.name.lower()
-
-
 def label_of(analysis: Analysis, name: str) -> str:
     """What a paper calls a column: its label, or for a bare code what the map takes it for."""
-    return _labels(analysis).get(name, name)
+    return full_labels(analysis).get(name, name)
 
 
 def _names(analysis: Analysis, names: tuple[str, ...]) -> str:
@@ -97,18 +73,22 @@ def fraction_reference(analysis: Analysis, effect: Effect) -> str:
     return f"if none were {'above' if effect.side > 0 else 'below'} {limit}"
 
 
-def doubts(analysis: Analysis, effect: Effect) -> list[str]:
-    """Why a row is only an association. With none, it is a total effect."""
-    own, said = effect.adjustment, []
-    if is_against_map(analysis, effect):
-        said.append("It runs against the clinical map, which suggests bias.")
-    elif effect.variable in _unfounded(analysis):
-        said.append("Nothing shows that it comes before the outcome.")
-    if own.unordered:
-        said.append(f"Not separated from {_names(analysis, own.unordered)}.")
+def reading(analysis: Analysis, effect: Effect) -> tuple[str, list[str]]:
+    """Which of `READINGS` a row is, and why. One that has a basis is never called a marker."""
+    own, model, said = effect.adjustment, analysis.model, []
+    group = group_of(model, effect.variable)
+    # The members of a named group measure one cause, as weight and BMI do.
+    same = model.groups_[group] if group and group in model.named_groups_ else ()
+    if others := tuple(name for name in own.unordered if name not in same):
+        said.append(f"Not separated from {_names(analysis, others)}.")
     if own.omitted:
         said.append(f"The model had no room for {_names(analysis, own.omitted)}.")
-    return said
+    if is_against_map(analysis, effect):
+        return READINGS[3], ["It runs the other way from what is known, so may be bias.", *said]
+    if effect.variable in _unfounded(analysis):
+        return READINGS[2], ["Nothing shows that it comes before the outcome.", *said]
+    whole = [f"It is that of {isolate(group or '')}, as this measures it."] * bool(same)
+    return (READINGS[1], said) if said else (READINGS[0], whole)
 
 
 @once
@@ -159,18 +139,17 @@ def shown_effects(analysis: Analysis) -> pd.DataFrame:
     """The forest plot's rows as text."""
     rows = []
     for each in tables_of(analysis).effects[:MOST_SHOWN]:
-        said = doubts(analysis, each)
+        kind, said = reading(analysis, each)
         fraction = each.fraction and _interval(each.fraction, 100, "%")
-        reading = " ".join(["Association.", *said]) if said else "Total effect."
         if problem := _PROBLEMS.get(each.result.problem):
-            reading = f"{problem.capitalize()}."
+            kind, said = problem.capitalize(), []
         row = {
             "Cause": f"{label_of(analysis, each.variable)}, {contrast_words(analysis, each)}",
             f"{measure(analysis).capitalize()} (95% CI)": result_words(analysis, each.result),
             "Attributable fraction (95% CI)": f"{fraction or _DASH} "
             + fraction_reference(analysis, each),
             "Adjusted for": _names(analysis, each.adjustment.adjusted_for) or "Nothing",
-            "Reading": reading,
+            "Reading": " ".join([f"{kind}.", *said]),
         }
         rows.append([e for e in row.items() if "fraction" not in e[0] or analysis.scale.has_risk])
     return pd.DataFrame(map(dict, rows))
@@ -221,7 +200,7 @@ def effects_methods(analysis: Analysis) -> list[str]:
         "among those in whom it was measured. It was adjusted for the background and for the "
         "variables that the known order or the fit put before the candidate, as far as the cases "
         "allowed, and never for its mediators or for signs. Where that order was open, the "
-        "estimate was reported as an association.",
+        "estimate was reported as not fully adjusted.",
         "An amount was entered linearly, or as its logarithm if skewed, unless a restricted cubic "
         f"spline with five knots fitted better (p < {CURVE_LEVEL}); its 5th and 95th percentiles "
         "were then compared with its median.",
@@ -260,7 +239,7 @@ def effect_table(analysis: Analysis) -> pd.DataFrame:
     """
     tables, rows = tables_of(analysis), []
     for each in tables.effects:
-        own, said = each.adjustment, doubts(analysis, each)
+        own, (kind, said) = each.adjustment, reading(analysis, each)
         for place, result in enumerate((each.result, *each.subgroups)):
             problem = result.problem and [f"Cannot be estimated: {_PROBLEMS[result.problem]}."]
             row = [each.variable, label_of(analysis, each.variable), contrast_words(analysis, each)]
@@ -273,7 +252,7 @@ def effect_table(analysis: Analysis) -> pd.DataFrame:
                     *_limits_of(None if place else each.fraction),
                     (not place and fraction_reference(analysis, each)) or None,
                     tables.horizon,
-                    "association" if said else "total effect",
+                    kind.lower(),
                     is_against_map(analysis, each),
                     "; ".join(own.adjusted_for) or None,
                     own.curved,

@@ -31,9 +31,9 @@ _FAINT = 0.01  # of the largest bar: flows below it are never routes
 _MOSTLY, _WHOLLY = 0.5, 0.9
 _LISTED = 3
 _NOTES = {
-    ORDER: "The step from {} to {} rests on the assumed order, not on the data.",
-    MAP: "The step from {} to {} rests on an order assumed from the clinical map, not on the data.",
-    OPEN: "The link from {} to {} is unsettled: it may run either way, or have a hidden cause.",
+    ORDER: "That {} comes before {} is assumed, and not shown by the data.",
+    MAP: "That {} comes before {} is from the clinical map, and not shown by the data.",
+    OPEN: "The data cannot tell whether {} acts on {}, or the reverse, or neither.",
 }
 
 

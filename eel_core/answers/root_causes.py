@@ -151,8 +151,3 @@ def top_signals(analysis: Analysis, values: pd.DataFrame) -> pd.Series:
     linked = ~model.causal_.to_numpy() & model.predictive_
     codes = top_root_cause(values.to_numpy(), linked, model.fit_.top_size)
     return pd.Series(pd.Categorical.from_codes(codes, model.variables_), index=values.index)
-
-
-def offers_root_causes(analysis: Analysis, explanation: Explanation) -> bool:
-    """Whether anyone could be given a root cause: a variable is unlinked, or an answer is firm."""
-    return bool(analysis.model.causal_.any() or answers_of(analysis, explanation)["firm"].any())

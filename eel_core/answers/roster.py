@@ -10,7 +10,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers.cohort import FEW_SHARE, PatientKind
 from eel_core.answers.columns import members_by_part
 from eel_core.answers.patient.answer import PatientAnswer
-from eel_core.answers.root_causes import rows_of, shown_causes, sides, verdicts
+from eel_core.answers.root_causes import rows_of, sides, verdicts
 from eel_core.estimator.explanation import Explanation
 
 _FEWEST = 10
@@ -98,8 +98,8 @@ def representative(analysis: Analysis, explanation: Explanation) -> str:
 def counterpart(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> str:
     """A patient worth comparing with: much the same risk, if possible from another firm cause."""
     others = explanation.log_odds.index != answer.patient_id
-    causes = shown_causes(analysis, explanation)
-    unlike = others & causes["firm"] & (causes["cause"] != getattr(answer.cause, "name", ""))
+    causes = verdicts(analysis, explanation)
+    unlike = others & causes["firm"] & (causes["cause"] != getattr(answer.named, "name", ""))
     distance = (explanation.log_odds - answer.total).abs()
     return str(distance.where(unlike if unlike.any() else others).idxmin())
 

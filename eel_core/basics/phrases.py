@@ -1,7 +1,11 @@
 """Counts, lists and names as they stand in a sentence."""
 
+import re
 from collections.abc import Iterable, Sequence
 
+DAYS_A_YEAR = 365.25
+
+_TIME_UNIT = re.compile(r"(?<![a-z])(?:hour|day|week|month|year)s(?![a-z])", re.IGNORECASE)
 _MOST_LISTED = 8
 _LONGEST_QUOTE = 60
 
@@ -45,6 +49,12 @@ def rows_named(rows: Iterable[int]) -> str:
     """Row numbers in a sentence: "row 3", "rows 3 and 8"."""
     numbers = list(rows)
     return f"row{'' if len(numbers) == 1 else 's'} {listed(numbers)}"
+
+
+def time_unit(title: str) -> str:
+    """The one unit that a column's name or label gives, if any. "time_5_years" may be in days."""
+    units = _TIME_UNIT.findall(title)
+    return units[0].lower() if len(units) == 1 and not re.search(r"\d", title) else ""
 
 
 def time_span(time: float) -> str:

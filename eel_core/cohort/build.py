@@ -13,7 +13,7 @@ import pandas as pd
 
 from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError, Remedy
-from eel_core.basics.phrases import counted, named, quoted
+from eel_core.basics.phrases import DAYS_A_YEAR, counted, named, quoted, time_unit
 from eel_core.basics.records import read_record
 from eel_core.basics.sizes import MAX_VARIABLES
 from eel_core.basics.survey import quantile
@@ -58,6 +58,8 @@ class IntakeReport:
         Of the file, or of the files together.
     id_name, diagnosis_name, time_name : str
         The columns with those roles. `time_name` is empty unless the outcome is survival.
+    time_unit : str
+        Such as "days", where the time's column has one apart from its name.
     rows_read, rows_used : int
         Those used are fitted. Rows without a diagnosis are explained too, and not counted.
     cases_read, controls_read, cases_used, controls_used : int or None
@@ -92,6 +94,12 @@ class IntakeReport:
     is_incident: bool = False
     dropouts: Dropouts | None = None
     population: Population | None = None
+    time_unit: str = ""
+
+    @property
+    def time_words(self) -> str:
+        """What follows a time in a sentence: its unit if that is known, or else its column."""
+        return self.time_unit or self.time_name
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -155,7 +163,8 @@ class IntakeReport:
 
     def _check_types(self) -> None:
         texts = [self.source_name, self.checksum, self.id_name, self.diagnosis_name]
-        texts += [self.time_name, self.time_zero, *self.set_aside, *self.set_aside.values()]
+        texts += [self.time_name, self.time_unit, self.time_zero]
+        texts += [*self.set_aside, *self.set_aside.values()]
         for each in self.findings:
             texts += [each.kind, each.text, each.remedy, each.example, *each.columns]
         groups = (self.cases_read, self.controls_read, self.cases_used, self.controls_used)
@@ -226,6 +235,17 @@ class Cohort:
             return np.inf
         followed = self.time if self.entry is None else self.time - self.entry
         return end_of_follow_up(followed[self.fitted].to_numpy())
+
+    @property
+    def round_years(self) -> float | None:
+        """For times in days: the days in the round number of years nearest the usual follow-up."""
+        if self.time is None or time_unit(self.report.time_words) != "days":
+            return None
+        followed = (self.time if self.entry is None else self.time - self.entry)[self.fitted]
+        first, usual = followed[self.diagnosis[self.fitted] == 1].min(), followed.median()
+        days = np.round(DAYS_A_YEAR * np.array([1, 2, 3, 5, 10, 15, 20, 25, 30]))
+        days = days[(days >= first) & (days <= min(self.longest_horizon, 1.5 * usual))]
+        return float(days[np.abs(days - usual).argmin()]) if len(days) else None
 
     @property
     def recorded_diagnosis(self) -> pd.Series:
@@ -408,6 +428,7 @@ def _cohort(
     read = settings.kind.headcount(outcomes.recorded[~outcomes.further])
     is_age = any(each.kind == AGE_SCALE for each in outcomes.findings)
     used = settings.kind.headcount(diagnosis.to_numpy())
+    clock = study.columns.get(settings.time or "")
     dropouts = study.dropouts and study.dropouts.among([*recipe.columns, settings.entry or ""])
     report = IntakeReport(
         source_name=study.name,
@@ -423,6 +444,7 @@ def _cohort(
         cases_used=used.cases,
         controls_used=used.controls,
         time_name=AGE_SCALE if is_age else settings.time or "",
+        time_unit="" if is_age or clock is None else time_unit(clock.unit or clock.description),
         flow=_flow(study, outcomes, rows, copies),
         time_zero=study.time_zero,
         is_incident=study.is_incident,

@@ -1,6 +1,6 @@
 """What the other methods make of the table that an analysis was fitted to."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +22,6 @@ _LEAST_UNEXPLAINED = 1e-8  # of a column's variance
 _MOST_FITTED = 20_000
 _MOST_COMPARED = 2_000
 
-PREDICTIVE = ", predictive only"
 _PLACES = ["First", "Second", "Third"]
 
 
@@ -109,16 +108,6 @@ class Opinions:
             for name, model in self.models.items()
         }
         return pd.concat(values).droplevel(1)
-
-    def firm_for_patient(self, measurements: pd.DataFrame) -> dict[str, str]:
-        """The firm cause of the patient in a frame of one row, by each method that has one."""
-        firm: dict[str, str] = {}
-        for name, model in self.models.items():
-            if isinstance(model, EEL):
-                coding = self.codings.get(name)
-                answer = model.root_causes(coding(measurements) if coding else measurements).iloc[0]
-                firm |= {name: answer.cause} if answer.firm else {}
-        return firm
 
     @property
     def answers(self) -> dict[str, tuple[str, ...]]:
@@ -281,35 +270,26 @@ def _notes(own: EEL, patients: int, numbers: Coding, linear: Coding) -> list[str
     return notes + [f"{text}: {', '.join(names)}." for text, names in columns.items() if names]
 
 
-def patient_sentence(
-    opinions: Opinions, values: pd.DataFrame, firm: Mapping[str, str] | None = None
-) -> str:
-    """`values` and `firm` are one patient's, from `Opinions.for_patient` and `firm_for_patient`."""
-    firsts = ranked_first(opinions.as_answers(values))
-    own, others = firsts[opinions.own], firsts.drop(opinions.own)
-    agreeing = f"{(others == own).sum() or 'none'} of the {len(others)} other methods"
-    if own:
-        first = f"Ranked first for this patient: {_labelled(opinions, opinions.own, own, firm)}"
-    elif sum(map(len, opinions.answers.values())) < values.shape[1]:
-        first = "In this analysis nothing but background raises this patient's risk"
-    else:
-        first = "In this analysis nothing raises this patient's risk"
-    return f"{first}. In agreement: {agreeing}."
+def patient_sentence(opinions: Opinions, values: pd.DataFrame, cause: str) -> str:
+    """`values` are from `Opinions.for_patient`, and `cause` is the one named for that patient."""
+    others = ranked_first(opinions.as_answers(values)).drop(opinions.own)
+    agreeing = (others == cause).sum()
+    return f"Of {len(others)} other methods, {agreeing or 'none'} put the same cause first."
 
 
 def patient_table(
     opinions: Opinions,
     values: pd.DataFrame,
     truth: pd.Series | None = None,
-    firm: Mapping[str, str] | None = None,
+    label: Callable[[str], str] = isolate,
 ) -> pd.DataFrame:
-    """For each method, and first for the truth, the answers that most raise the risk."""
+    """For each other method, and first for the truth, what most raises the risk."""
+    values = values.drop(opinions.own)
     if truth is not None:
         values = pd.concat([truth.to_frame("The truth").T, values])
     rows = {}
     for method, answers in opinions.as_answers(values).iterrows():
-        leading = answers[answers > 0].nlargest(len(_PLACES)).index
-        names = [_labelled(opinions, method, answer, firm) for answer in leading]
+        names = list(map(label, answers[answers > 0].nlargest(len(_PLACES)).index))
         rows[method] = names + [""] * (len(_PLACES) - len(names))
     return pd.DataFrame.from_dict(rows, orient="index", columns=_PLACES).rename(_titles(opinions))
 
@@ -337,13 +317,3 @@ def cohort_table(opinions: Opinions, truth: pd.DataFrame | None = None) -> pd.Da
 def _titles(opinions: Opinions) -> dict[str, str]:
     titles = {name: entry.title for name, entry in METHODS.items()}
     return titles | {opinions.own: f"{titles[opinions.own]} (this analysis)"}
-
-
-def _labelled(opinions: Opinions, method: str, answer: str, firm: Mapping[str, str] | None) -> str:
-    """EEL's answer is predictive if a variable in it is linked or has no basis, unless firm."""
-    model = opinions.models.get(method)
-    if isinstance(model, EEL) and answer != (firm or {}).get(method):
-        causal = model.causal_ & model.basis_.notna()
-        if not all(causal.get(member, True) for member in opinions.answers[answer]):
-            return isolate(answer) + PREDICTIVE
-    return isolate(answer)

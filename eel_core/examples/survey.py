@@ -82,7 +82,8 @@ class Extract:
             "Everything was measured at one visit, and the analysis is unweighted, so it "
             "describes these people and not the nation"
         )
-        notes = Finding("source", source), Finding("source", f"'{self.outcome}' is {self.meaning}")
+        meaning = f"{self.outcome} here means {self.meaning}"
+        notes = Finding("source", source), Finding("definition", meaning, columns=(self.outcome,))
         roles = CohortSettings(self.outcome, ("yes",), "Participant", background=("Age", "Sex"))
         return replace(table, findings=notes + table.findings), Settings.usual(roles)
 

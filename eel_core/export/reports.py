@@ -19,7 +19,7 @@ from eel_core.answers import cohort, knowledge, methods, paper, wording
 from eel_core.answers.graph import Wanted, graph_view
 from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway
 from eel_core.answers.patient import beside, sentences
-from eel_core.answers.patient.starting_point import about_totals, totals, why_typical_differs
+from eel_core.answers.patient.starting_point import about_totals, totals
 from eel_core.answers.patient.surprises import surprises
 from eel_core.answers.population import population_sentences
 from eel_core.answers.root_causes import is_continuous
@@ -66,23 +66,12 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
     truth = None if known is None else known.loc[patient_id].to_dict()
     pathway = read_pathway(analysis, explanation, answer)
     route = pathway_figure(pathway, width=760) if pathway.boxes else None
-    opened, why = [answer.cause.name] if answer.cause else [], sentences.reasons(answer)
+    opened = [answer.named.name] if answer.named else []
     return _render(
         "patient.html",
         analysis,
-        patient_id=patient_id,
-        headline=answers.headline(answer),
-        verdict=sentences.verdict(answer),
-        totals=totals(answer),
-        status=sentences.status(answer),
-        history=sentences.history_sentence(answer),
-        about_signs=beside.outside_sentence(answer) or beside.fit_sentence(answer),
-        signs_heading=beside.signs_heading(answer),
+        **patient_text(answer),
         signs=[(sign, beside.sign_note(sign)) for sign in answer.signs],
-        credit=CREDIT if answer.by_map and CREDIT not in why else "",
-        reasons=[each for each in why if each not in answers.cautions(answer)],
-        cautions=answers.cautions(answer),
-        notes=[why_typical_differs(answer), about_totals(answer), sentences.about_numbers(answer)],
         bars=patient_bars(answer, opened=opened, truth=truth) if answer.beyond else None,
         truth=truth and beside.truth_sentence(answer, truth),
         suggestion=suggestion(analysis, explanation, answer),
@@ -93,6 +82,25 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
         left_out=beside.left_out(analysis),
         methods=methods.methods_paragraph(analysis, with_effects=False),
     )
+
+
+def patient_text(answer: answers.PatientAnswer) -> dict[str, Any]:
+    """What the patient's report says of the answer, under the template's names."""
+    why, cautions = sentences.reasons(answer), answers.cautions(answer)
+    return {
+        "patient_id": answer.patient_id,
+        "headline": answers.headline(answer),
+        "verdict": sentences.verdict(answer),
+        "totals": totals(answer),
+        "status": f"{sentences.status(answer)} {answer.outcome.definition}",
+        "history": sentences.history_sentence(answer),
+        "about_signs": beside.outside_sentence(answer) or beside.fit_sentence(answer),
+        "signs_heading": beside.signs_heading(answer),
+        "credit": CREDIT if answer.by_map and CREDIT not in why else "",
+        "reasons": [each for each in why if each not in cautions],
+        "cautions": cautions,
+        "notes": [sentences.about_bars(answer) * bool(answer.beyond), about_totals(answer)],
+    }
 
 
 def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:

@@ -148,7 +148,7 @@ def _trust(analysis: Analysis, diagnostics: Diagnostics) -> dict[str, Any]:
     }
     # Programs read these three, whichever method auto takes.
     finding = "Not checked: the flexible method does not assume this. See relations."
-    unchecked = {"verdict": "pass", "finding": finding, "remedy": None, "variables": ()}
+    unchecked = {"verdict": "skipped", "finding": finding, "remedy": None, "variables": ()}
     checks |= {n: unchecked for n in ("non_gaussian", "linearity", "ties") if n not in checks}
     return {
         "verdict": diagnostics.verdict,

@@ -30,11 +30,11 @@ _MOST_CELLS = 1_000_000
 _COLUMNS_BESIDE_VALUES = 20
 _HEADING, _PREDICTIVE = {"bold": True, "bottom": 1}, {"italic": True, "bg_color": "#E4E7EC"}
 _KEY = (
-    "A patient's answer is the column 'cause' on the second sheet: a root cause if 'firm' is true, "
-    "and otherwise only possible. 'basis' says why it is believed to come before the outcome: "
-    "yours, map, time or data. Shaded headings on the first sheet mark variables that are linked "
-    "or have no basis, whose values are predictive only outside a firm answer. Baseline, a "
-    "patient's values and their shared remainder add up to the {total}."
+    "Each patient's answer is on the second sheet: the 'cause', and its 'verdict' of firm, "
+    "possible or none. 'basis' says why it is taken to come before the outcome: yours, map, time "
+    "or data. The columns from 'top_root_cause' on are kept for older programs, and are not the "
+    "verdict. On the first sheet, a variable with a shaded heading may only be a marker, except "
+    "where it is a firm cause. Baseline, a patient's values and 'shared' add up to the {total}."
 )
 
 
@@ -55,7 +55,7 @@ def shapley_csv(analysis: Analysis, explanation: Explanation | None = None) -> b
 
 
 def root_causes_csv(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
-    """root_causes.csv: each patient's answer, top root cause, risk and flags.
+    """root_causes.csv: each patient's cause, verdict, basis and risk, then the details.
 
     Parameters
     ----------
@@ -129,42 +129,37 @@ def map_dagitty(analysis: Analysis) -> bytes:
 
 def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
     given = answers_of(analysis, explanation)
-    table = pd.DataFrame(index=given.index)
+    cause, parts, scale = given["cause"], members_by_part(analysis.model), analysis.scale
     cohort = analysis.cohort if explanation is analysis.explanation else None
-    if cohort is not None:
-        table["observed"] = cohort.recorded_diagnosis
-    table["top_root_cause"] = given["top_root_cause"]
-    reruns = None
-    if analysis.stability is not None and analysis.model.predictive_:
-        reruns = analysis.stability.for_patients(explanation.measurements)
-        table["top_frequency"], table["top_doubt"] = reruns.frequency, reruns.doubt
-        table["stable"] = reruns.stable
-    table["top_predictive_only"] = top_signals(analysis, explanation.values)
-    scale = analysis.scale
+    table = given[["cause", "verdict", "basis"]]
     if scale.has_risk:
         table["risk"] = explanation.risk
+    if scale.horizon is not None:
+        table["horizon"] = scale.horizon
+    table["reason"], doubts = given["reason"], explanation.attribution.doubts
+    table["doubtful"] = _flagged(doubts.rename(columns=lambda each: "; ".join(each.names)))
+    table["cause_variables"] = cause.map({name: "; ".join(each) for name, each in parts.items()})
+    table = table.assign(**given[["value", "low", "high"]].add_prefix("cause_"))
+    table = table.assign(**given[["firm", "provisional"]])
+    if scale.is_late:
+        table["entry"] = explanation.attribution.risk_inputs["entry"]
+    if cohort is not None:
+        table["observed"] = cohort.recorded_diagnosis
+    if cohort is not None and cohort.time is not None:
+        table["observed_time"] = cohort.time
     table[scale.words.column] = explanation.log_odds
     table["baseline"], table["shared"] = analysis.model.baseline_, explanation.shared
     table["imputed"] = _flagged(explanation.imputed)
     table["out_of_range"] = _flagged(explanation.out_of_range)
-    # Programs may count columns, so these come last.
-    cause, parts = given["cause"], members_by_part(analysis.model)
-    table["cause"] = cause
-    table["cause_variables"] = cause.map({name: "; ".join(each) for name, each in parts.items()})
-    table = table.assign(**given[["firm", "verdict", "reason", "provisional"]])
-    table = table.assign(**given[["value", "low", "high"]].add_prefix("cause_"))
-    if reruns is not None:  # the whisker on the cause's bar is then an interval
+    # These concern the paper's narrower answer, and not the verdict, so they come last.
+    table["top_root_cause"] = given["top_root_cause"]
+    if analysis.stability is not None and analysis.model.predictive_:
+        reruns = analysis.stability.for_patients(explanation.measurements)
         table["cause_low"] = _of_cause(cause, reruns.low, reruns.group_low)
         table["cause_high"] = _of_cause(cause, reruns.high, reruns.group_high)
-    if scale.horizon is not None:
-        table["horizon"] = scale.horizon
-    if cohort is not None and cohort.time is not None:
-        table["observed_time"] = cohort.time
-    table["basis"] = given["basis"]
-    doubts = explanation.attribution.doubts
-    table["doubtful"] = _flagged(doubts.rename(columns=lambda each: "; ".join(each.names)))
-    if scale.is_late:
-        table["entry"] = explanation.attribution.risk_inputs["entry"]
+        table["top_frequency"], table["top_doubt"] = reruns.frequency, reruns.doubt
+        table["stable"] = reruns.stable
+    table["top_predictive_only"] = top_signals(analysis, explanation.values)
     return _with_ids(analysis, table)
 
 

@@ -35,14 +35,13 @@ def forest_plot(
             series[name] = [(row + shift, e.subgroups[at]) for row, e in enumerate(effects)]
             looks[name] = {"color": inks[at % 4], "symbol": _SYMBOLS[at % 5]}
     else:
-        looks = {
-            "Total effect": {"color": colours.text, "symbol": "square"},
-            "Association": {"color": colours.predictive, "symbol": "square-open"},
-            "Against the map": {"color": colours.neutral, "symbol": "x"},
-        }
+        inks = colours.text, colours.text, colours.predictive, colours.neutral
+        marks = zip(
+            paper.READINGS, inks, ("square", "square-open", "diamond-open", "x"), strict=True
+        )
+        looks = {name: {"color": ink, "symbol": symbol} for name, ink, symbol in marks}
         for row, each in enumerate(effects):
-            kind = bool(paper.doubts(analysis, each)) + paper.is_against_map(analysis, each)
-            series.setdefault([*looks][kind], []).append((row, each.result))
+            series.setdefault(paper.reading(analysis, each)[0], []).append((row, each.result))
     drawn = [_add(chart, analysis, name, series.get(name, []), looks[name]) for name in looks]
     values, lows, highs = np.vstack([np.zeros(3), *drawn]).T
     reach = _FURTHEST * max(np.abs(values).max(), np.median(highs - lows)) or 1.0

@@ -254,7 +254,7 @@ class _Drawing:
             if len(names) == 1:
                 part = answer.contribution(names[0])
                 notes.append(f"measured {text.plotly(part.measured)}{' (imputed)' * part.imputed}")
-            notes.append(f"contribution {answer.signed(_value(answer, names))}")
+            notes.append(f"in this patient: {answer.size(_value(answer, names))}")
         return "<br>".join(notes)
 
     def add_labels(self, layout: Layout) -> None:

@@ -43,7 +43,7 @@ _BASES = {
     DATA: "The data support this direction.",
     ORDER: "This direction is assumed in the order that was set.",
     MAP: "This direction is assumed from the clinical map.",
-    OPEN: "Unsettled: it may run either way,<br>or come from a hidden cause.",
+    OPEN: "It may run either way,<br>or come from a hidden cause.",
 }
 
 
@@ -63,12 +63,12 @@ def pathway_figure(pathway: Pathway, dark: bool = False, width: int = 900) -> go
     places = {box.name: place for place, box in enumerate(boxes)} | {None: len(boxes)}
     edges = [(places[band.source], places[band.target], abs(band.value)) for band in bands]
     said = [
-        [box.label, box.reading, f"{answer.signed(box.value)} starts here"]
+        [box.label, box.reading, f"{answer.size(box.value)} starts here"]
         if box.reading
         else [box.label]
         for box in boxes
     ]
-    totals = f"this patient: {answer.level(answer.total)}", f"typical: {answer.typical_level}"
+    totals = f"this patient: {answer.levels[0]}", f"typical: {answer.levels[1]}"
     said.append([level_title(answer.scale, answer.outcome), *totals])
     layout = lay_out(len(said), edges, width, lambda *box: 10 + _LINE * len(_wrapped(said, *box)))
     # Not the theme's ink, which follows a change of theme before the numbers' paper does.
@@ -77,7 +77,7 @@ def pathway_figure(pathway: Pathway, dark: bool = False, width: int = 900) -> go
     for band, line, size in zip(bands, layout.lines, layout.widths, strict=True):
         if band.value:
             _add_ribbon(chart, line, size, band.value, band.basis)
-            _write(chart, answer.signed(band.value), line[0, 0] + 3, line[0, 1], **number)
+            _write(chart, answer.size(band.value), line[0, 0] + 3, line[0, 1], **number)
         else:
             chart.lines([line], {"color": chart.colours.neutral, "width": 2, "dash": "dot"})
     for place, (left, top, right, bottom) in enumerate(layout.boxes):
@@ -155,13 +155,13 @@ def _add_hovers(
     chart: Chart, pathway: Pathway, boxes: list[Box], bands: list[Band], layout: _Layout
 ) -> None:
     labels = {box.name: box.label for box in boxes} | {None: pathway.answer.outcome.noun}
-    signed, points, said = pathway.answer.signed, [], []
+    size, points, said = pathway.answer.size, [], []
     for band, line in zip(bands, layout.lines, strict=True):
         source, target = (text.plotly(labels[each]) for each in (band.source, band.target))
         lines = [f"<b>{source} {'and' if band.basis == OPEN else 'to'} {target}</b>"]
-        lines += [signed(band.value)] * bool(band.value) + [_BASES.get(band.basis, "")]
+        lines += [size(band.value)] * bool(band.value) + [_BASES.get(band.basis, "")]
         if abs(band.gathered) > _THIN * abs(band.value):
-            lines.append(f"Of this, {signed(band.gathered)} takes routes that are not drawn.")
+            lines.append(f"Of this, {size(band.gathered)} takes routes that are not drawn.")
         points += [line[0] + [20, 0], line[len(line) // 2], line[-1]]
         said += ["<br>".join(filter(None, lines))] * 3
     for box, corners in zip(boxes, layout.boxes, strict=False):
@@ -175,10 +175,10 @@ def _add_key(chart: Chart, boxes: list[Box], bands: list[Band], width: int, top:
     """A sample and a name for each kind of mark that is drawn. Returns how many rows they take."""
     x, row = 2.0, 0
     for name, is_drawn, ribbon in (
-        ("Raises (+)", any(band.value > 0 for band in bands), (1, DATA)),
-        ("Lowers (\N{MINUS SIGN})", any(band.value < 0 for band in bands), (-1, DATA)),
-        ("Unsettled link (stripes or dots)", any(b.basis == OPEN for b in bands), (0, OPEN)),
-        ("Predictive only", not all(box.settled for box in boxes), None),
+        ("Raises", any(band.value > 0 for band in bands), (1, DATA)),
+        ("Lowers", any(band.value < 0 for band in bands), (-1, DATA)),
+        ("May run either way (stripes or dots)", any(b.basis == OPEN for b in bands), (0, OPEN)),
+        ("May only be a marker", not all(box.settled for box in boxes), None),
     ):
         if not is_drawn:
             continue

@@ -1,5 +1,6 @@
 """One patient's figures: their values as bars, and their measurements among the cohort's."""
 
+import math
 import textwrap
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from eel_core.analysis import Analysis
 from eel_core.answers.columns import is_category, spoken
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
-from eel_core.answers.patient.sentences import doubt, joint, role
+from eel_core.answers.patient.sentences import doubt, finding, joint, role
 from eel_core.answers.patient.starting_point import typical_patient
 from eel_core.answers.root_causes import representatives, rows_of, sides
 from eel_core.answers.wording import capitalised, number, shortened
@@ -36,6 +37,8 @@ _WIDE, _NARROW, _LETTER_WIDTH, _PHONE_FONT = 900, 530, 6.8, 12  # in pixels
 _LINE, _NARROW_LINE = 46, 22  # characters of a label
 _MOST_PARTS, _MOST_MEMBERS, _MEMBERS_IN_HOVER = 10, 12, 8
 _VISIBLE_SPAN = 0.1  # of the size that a cause must exceed
+_NEGLIGIBLE = 1 / 3  # of the same
+_TICK_WIDTH, _TEN = 56, math.log(10)
 _MEMBER = "↳ "
 _Values = Mapping[str, float]
 _Parts = list[Contribution]
@@ -75,19 +78,20 @@ def patient_bars(
             bar = _plain_bar(answer, sum(each.value for each in rest), "The group's other members")
             drawn.append(([f"{_MEMBER}{len(rest)} more"], replace(bar, member=True)))
     for name, bar in _closing_rows(answer, shown).items():
-        drawn.append((textwrap.wrap(name, _NARROW_LINE if narrow else _LINE), bar))
+        if not drawn or abs(bar.value) > _NEGLIGIBLE * answer.answer_size:
+            drawn.append((textwrap.wrap(name, _NARROW_LINE if narrow else _LINE), bar))
     lines, bars = zip(*drawn, strict=True)
 
     pixels = _plot_width(width, lines)
     extent = rows.fitted_range(bars, pixels, least=6 * answer.answer_size)
     unit, start = _unit(answer, 24), label(typical_patient(answer), 44)
-    title = f"<br>{unit}" if narrow else f" {unit}, from a typical {start}"
-    chart.axis("x", f"← lowers | raises →{title}", range=extent)
+    title = unit if narrow else f"{unit}, compared with a typical {start}"
+    chart.axis("x", title, range=extent, **_ratio_ticks(answer, extent, pixels))
     rows.add_rows(chart, bars)
     if true := [(bar.mark, row) for row, bar in enumerate(bars) if bar.mark is not None]:
         ink = chart.colours.text
         marker = {"symbol": "diamond-open", "size": 8, "color": ink, "line": {"width": 1.5}}
-        hovers = [f"Simulated truth: {answer.signed(value)}" for value, _ in true]
+        hovers = [f"Simulated truth: {answer.size(value)}" for value, _ in true]
         chart.points(true, marker, name="Simulated truth", hovertext=hovers)
     labels = list(map(stacked, lines))
     if answer.named and (row := rows_of.get(answer.named.name)) is not None:
@@ -114,7 +118,7 @@ def beside_ordinary(
     write, room = (_name, _NARROW_LINE) if width < _NARROW else (_label, _LINE)
     labels = [write(answer, part, room) for part in shown]
     own = [*(_bar(answer, part) for part in shown), *closing.values()]
-    panels = [("This analysis", own), ("Ordinary", usual)]
+    panels = [("This analysis", own), ("Plain risk score", usual)]
     return _two_panels(answer, panels, [*labels, *closing], dark, width)
 
 
@@ -126,10 +130,8 @@ def beside_patient(
     twins = [second.contribution(part.name) for part in shown]
     labels, panels = [], []
     for one, other in zip(shown, twins, strict=True):
-        if width < _NARROW:
-            labels.append(_name(first, one, _NARROW_LINE))
-        elif one.members:
-            labels.append(_label(first, one, _LINE))
+        if width < _NARROW or one.members:
+            labels.append(_name(first, one, _NARROW_LINE if width < _NARROW else _LINE))
         else:
             values = f"{_reading(replace(one, unit=''))} vs {_reading(other)}"
             labels.append(f"{_name(first, one, 26)}: {values}")
@@ -152,6 +154,7 @@ def _two_panels(
     above = {"xref": "paper", "yref": "paper", "xanchor": "center", "yanchor": "bottom"}
     for (title, bars), (axis, domain) in zip(panels, _PANELS.items(), strict=True):
         chart.axis(axis, _unit(answer, 16), range=extent, domain=domain)
+        chart.axis(axis, **_ratio_ticks(answer, extent, pixels))
         rows.add_rows(chart, bars, axis)
         chart.note(f"<b>{title}</b>", sum(domain) / 2, 1, **above)
     height = rows.label_rows(chart, [*map(stacked, lines)], max(26, 17 * max(map(len, lines))))
@@ -175,7 +178,20 @@ def _for_a_phone(chart: Chart, height: int, above: int = 0) -> go.Figure:
 
 
 def _unit(answer: PatientAnswer, width: int) -> str:
-    return label(answer.outcome.noun, width) if answer.continuous else answer.scale.words.scale
+    noun = label(answer.outcome.noun, width)
+    if answer.continuous:
+        return capitalised(noun)
+    return f"{'Odds' if answer.scale.kind.has_classes else 'Rate'} of {noun}"
+
+
+def _ratio_ticks(answer: PatientAnswer, extent: Sequence[float], pixels: float) -> Json:
+    """Doublings, or else powers of ten, as far apart as their labels need."""
+    if answer.continuous:
+        return {}
+    room = _TICK_WIDTH * (extent[1] - extent[0]) / pixels
+    step = next((s for s in (math.log(2), math.log(4)) if s >= room), _TEN * math.ceil(room / _TEN))
+    places = [at * step for at in range(math.ceil(extent[0] / step), int(extent[1] // step) + 1)]
+    return {"tickvals": places, "ticktext": [answer.size(at).removesuffix(".0") for at in places]}
 
 
 def _total(part: Contribution, values: _Values) -> float:
@@ -183,40 +199,45 @@ def _total(part: Contribution, values: _Values) -> float:
 
 
 def _largest(answer: PatientAnswer, other: _Values | None = None) -> _Parts:
-    """The parts beyond background with a row of their own. The cause has one."""
+    """The parts beyond background with a row of their own. The cause has one, and none has
+    that would be too short to see."""
 
     def claim(part: Contribution) -> tuple[bool, float]:
-        return part is answer.cause, max(abs(part.value), abs(other[part.name]) if other else 0)
+        return part is answer.named, max(abs(part.value), abs(other[part.name]) if other else 0)
 
-    chosen = {part.name for part in sorted(answer.beyond, key=claim, reverse=True)[:_MOST_PARTS]}
+    least = False, _NEGLIGIBLE * answer.answer_size
+    ranked = sorted(answer.beyond, key=claim, reverse=True)[:_MOST_PARTS]
+    chosen = {part.name for part in ranked if claim(part) > least}
     return [part for part in answer.beyond if part.name in chosen]
 
 
 def _closing_rows(answer: PatientAnswer, shown: _Parts, *compared: PatientAnswer) -> dict[str, Bar]:
     """By label, what the rows of `shown` leave of the distance from the starting point."""
     closing = {}
-    if rest := [part for part in answer.beyond if part not in shown]:
-        name = counted(sum(len(part.variables) for part in rest), "other variable")
+    names = {part.name for part in shown}
+    if rest := [part for part in answer.beyond if part.name not in names]:
+        noun = "other measurement" if shown else "measurement"
+        name = counted(sum(len(part.variables) for part in rest), noun)
         value = sum(part.value for part in rest)
-        closing[name] = _plain_bar(answer, value, "All other variables together")
+        closing[name] = _plain_bar(answer, value, "These together")
     if any(abs(each.shared) > 1e-9 * each.answer_size for each in (answer, *compared)):
-        about = "The part that belongs to linked variables together, and to none alone."
-        closing["Shared by linked variables"] = _plain_bar(answer, answer.shared, about)
+        about = "What several measurements do together, and none alone."
+        closing["Several acting together"] = _plain_bar(answer, answer.shared, about)
     return closing
 
 
 def _bar(answer: PatientAnswer, part: Contribution, truth: _Values | None = None) -> Bar:
-    size, ends, provisional = answer.signed(part.value), part.whisker, part.low is None
+    size, ends, provisional = answer.size(part.value), part.whisker, part.low is None
     if provisional and ends and ends[1] - ends[0] <= _VISIBLE_SPAN * answer.answer_size:
         ends = None
     lines = [f"Group: {part.label}"] * part.titled
     lines += [f"{m.label}{joint(m)}{_reading(m)}" for m in part.variables[:_MEMBERS_IN_HOVER]]
     if more := len(part.variables[_MEMBERS_IN_HOVER:]):
         lines.append(f"and {more} more")
-    lines += [role(answer, part), size]
+    lines += [capitalised(role(answer, part)), size]
     if ends:
-        what = "range so far" if provisional else "90% interval"
-        lines[-1] += f" ({what} {' to '.join(map(answer.signed, ends))})"
+        what = "could be" if provisional else "90% interval"
+        lines[-1] += f" ({what} {' to '.join(map(answer.size, ends))})"
     return Bar(
         part.value,
         _kind(answer, part),
@@ -245,33 +266,36 @@ def _exam_rows(answer: PatientAnswer, part: Contribution) -> list[tuple[list[str
 
 
 def _plain_bar(answer: PatientAnswer, value: float, about: str, kind: Kind = Kind.REST) -> Bar:
-    size = answer.signed(value)
+    size = answer.size(value)
     return Bar(value, kind, size, f"{about}<br>{size}")
 
 
 def _kind(answer: PatientAnswer, part: Contribution) -> Kind:
     if part.background:
-        return Kind.BACKGROUND if part.causal else Kind.LINKED_BACKGROUND
+        return Kind.BACKGROUND
+    is_firm = part is answer.named and answer.verdict == "firm"
+    if not answer.predictive or (part.may_be_nothing and not is_firm):
+        return Kind.UNCLEAR
     if not answer.is_settled(part):
         return Kind.PREDICTIVE
-    if not answer.predictive:
-        return Kind.UNLINKED
     return Kind.RAISES if part.value > 0 else Kind.LOWERS
 
 
 def _notes(answer: PatientAnswer, part: Contribution) -> tuple[str, ...]:
     """Said only where the bar's fill does not say it, or is of a size to be asked about."""
-    is_large = abs(part.value) > answer.answer_size
+    is_large = abs(part.value) > answer.answer_size and not part.may_be_nothing
     if is_large and (part.against or not part.grounded):
-        return doubt(answer, part), "likely bias" if part.against else "predictive only"
-    brief, lead, names = "explained upstream", " by", part.explained_by
+        return doubt(answer, part), "likely bias" if part.against else "not a known cause"
+    brief, lead, names = "explained", " by", part.explained_by
     if is_large and not (names or part.background or answer.is_settled(part)):
-        brief, lead, names = "predictive only", ": linked to", part.linked_to
+        brief, lead, names = "moves", " with", part.linked_to
     if not names:
         return ()
     among = [each.label for each in answer.contributions]
     first = text.isolate(shortened(answer.contribution(names[0]).label, 24, among))
-    return f"{brief}{lead} {first}" + f" and {len(names) - 1} more" * (len(names) > 1), brief
+    return f"{brief}{lead} {first}" + f" and {len(names) - 1} more" * (
+        len(names) > 1
+    ), f"{brief}{lead} others"
 
 
 def _name(answer: PatientAnswer, part: Contribution, width: int) -> str:
@@ -291,6 +315,8 @@ def _name(answer: PatientAnswer, part: Contribution, width: int) -> str:
 def _label(answer: PatientAnswer, part: Contribution, width: int) -> str:
     """A variable with its value, or a group with its size, in about `width` characters."""
     tail = f" (group of {len(part.members)})" if part.members else joint(part) + _reading(part)
+    if part.titled and part.telling and len(part.label + (own := finding(part.telling))) < width:
+        tail = f": {own}"
     return _name(answer, part, max(width - len(tail), 14)) + tail
 
 
@@ -315,7 +341,7 @@ def position(
     analysis: Analysis, answer: PatientAnswer, dark: bool = False, width: int = 900
 ) -> go.Figure:
     """A panel for each of the patient's largest values, in original units. Needs the rows."""
-    leading = answer.cause.variables[: _MOST_PANELS // 2] if answer.cause else ()
+    leading = answer.named.variables[: _MOST_PANELS // 2] if answer.named else ()
     parts = sorted(answer.contributions, key=lambda part: part not in leading)[:_MOST_PANELS]
     measurements, chart = rows_of(analysis)[1].measurements, Chart(dark)
     drawn = (representatives(analysis, np.flatnonzero(side), _SAMPLE) for side in sides(analysis))
@@ -342,12 +368,11 @@ def position(
         chart.axis(x, showgrid=False, zeroline=False, tickfont={"size": 12})
         chart.axis(y, visible=False, range=[0, 1.15])
         corner = {"xref": f"{x} domain", "yref": f"{y} domain"}
-        shape = "●" if part.causal and part.grounded and not part.against else "◇"
         name = label(part.label, 26, [each.label for each in parts])
-        title = f"{shape} {name}: <b>{label(part.reading, 18)}</b>" + " (imputed)" * part.imputed
+        title = (
+            f"{capitalised(name)}: <b>{label(part.reading, 18)}</b>" + " (imputed)" * part.imputed
+        )
         chart.note(title, 0, 1, xanchor="left", yanchor="bottom", **corner)
-    for kind, symbol in ((Kind.CAUSAL, "circle"), (Kind.LINKED, "diamond-open")):
-        chart.key(kind.value, {"symbol": symbol, "color": ink, "size": 7})
     columns = 1 if width < NARROW else 2
     down = max(-(-len(parts) // columns), 2)
     grid = {"rows": down, "columns": columns, "pattern": "independent", "xgap": 0.08, "ygap": 0.5}

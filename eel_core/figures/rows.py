@@ -14,17 +14,18 @@ _FITTING_STEPS = 8
 class Kind(Enum):
     """What a bar stands for, which decides how it is filled."""
 
-    RAISES = "Causal, raises"
-    LOWERS = "Causal, lowers"
-    PREDICTIVE = "Predictive only"
-    CAUSAL = "Causal"
+    RAISES = "Raises"
+    LOWERS = "Lowers"
+    PREDICTIVE = "May only be a marker"
+    UNCLEAR = "May have no effect"
+    CAUSAL = "Could be a cause"
     FIRM = "Firm"
     POSSIBLE = "Only possible"
-    LINKED = "Predictive only, unless firm"
+    LINKED = "Moves with others"
     BACKGROUND = "Background"
     LINKED_BACKGROUND = "Background, linked"
     UNLINKED = "Unlinked"
-    ORDINARY = "Cause or symptom"
+    ORDINARY = "Cause or sign"
     REST = ""
 
 
@@ -65,7 +66,9 @@ def add_rows(chart: Chart, bars: Sequence[Bar], axis: str = "x") -> None:
             mode="lines+markers",
             line=ink,
             marker={"symbol": "line-ns", "size": 6, "line": ink},
-            name="Range so far" if any(bar.provisional for bar in bars) else "90% interval",
+            name="Could be this far off"
+            if any(bar.provisional for bar in bars)
+            else "90% interval",
             showlegend=axis == "x",
             xaxis=axis,
         )
@@ -142,8 +145,8 @@ def label_rows(chart: Chart, labels: Sequence[str], pitch: int = 28) -> int:
 
 
 def _fill(kind: Kind, colours: Palette) -> Json:
-    """Solid where the value is causal, and hatched where it is predictive only."""
-    if kind is Kind.REST:
+    """Solid where the value counts as an effect, and hatched where it may only be a marker."""
+    if kind in (Kind.REST, Kind.UNCLEAR):
         return {"color": colours.faint, "line": {"color": colours.neutral, "width": 1}}
     hatched = {"shape": "/", "fillmode": "replace", "size": 7, "solidity": 0.3}
     colour, pattern = {

@@ -4,7 +4,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from eel_core.answers.columns import lacks_basis, linked_to
-from eel_core.answers.wording import percent
+from eel_core.answers.patient.answer import PatientAnswer
+from eel_core.answers.wording import capitalised, percent
 from eel_core.basics import text
 from eel_core.diagnostics.findings import Bars, Check, Curve
 from eel_core.estimator import EEL
@@ -77,16 +78,22 @@ def _add_bars(chart: Chart, bars: Bars, colour: str, dashed: Json) -> None:
 
 
 def top_frequencies(
-    model: EEL, reruns: PatientStability, dark: bool = False, firm: str | None = None
+    answer: PatientAnswer, reruns: PatientStability, dark: bool = False
 ) -> go.Figure:
-    """How often each group or variable leads for one patient. `firm` is their firm answer."""
-    found = reruns.cause_shares[reruns.cause_shares > 0]
-    shown, kinds = found.nlargest(_MOST_ANSWERS), _kinds(model)
-    shares = [(n, share, Kind.CAUSAL if n == firm else kinds[n]) for n, share in shown.items()]
-    other, none = found.drop(shown.index).sum(), round(1 - found.sum(), 9)
-    rest = {"Another cause": other, "No clear root cause": none}
-    shares += [(name, share, Kind.REST) for name, share in rest.items() if share > 0]
-    return _shares(shares, reruns.cause_shares.index, "Reruns in which it comes top", dark)
+    """In how many reruns each group or variable had one patient's longest bar."""
+    found = (answer.reruns * reruns.cause_shares).round()
+    shown = found[found > 0].nlargest(_MOST_ANSWERS)
+    counts = [(answer.contribution(name).label, count) for name, count in shown.items()]
+    counts += [("Something else", found.sum() - shown.sum())]
+    counts += [("Nothing stood out", answer.reruns - found.sum())]
+    chart, names = Chart(dark), [capitalised(name) for name, count in counts if count]
+    said = [(count, f"{count:.0f} of {answer.reruns}") for _, count in counts if count]
+    rows.add_rows(chart, [Bar(count, Kind.REST, words, words) for count, words in said])
+    height = rows.label_rows(chart, [label(name, among=names) for name in names], _PITCH)
+    title = "Repeat analyses in which it had the longest bar"
+    chart.axis("x", title, range=[0, 1.3 * answer.reruns], tickvals=[0, answer.reruns])
+    chart.axis("y", range=[max(len(names), 3) - 0.5, -0.5])
+    return chart.figure(height)
 
 
 def _kinds(model: EEL) -> dict[str, Kind]:

@@ -117,7 +117,11 @@ def patient_answers(
     causes, totals, scale = found.causes, found.log_odds.to_numpy(), fit.scale.of(found.risk_inputs)
     is_low = scale.has_risk and is_low_risk(totals, fit.overview.baseline, scale.risk(totals))
     predictive, failed = fit.checked.predictive, fit.checked.failed
-    evidence = replace(found.evidence, predictive=predictive, checks_fail=failed, low_risk=is_low)
+    start = fit.overview.baseline + found.values.to_numpy() @ (fit.candidates.cause_of == NO_CAUSE)
+    outweighed = scale.risk(totals) <= scale.typical.risk(start)
+    outweighed |= found.shared.to_numpy() > causes["value"].to_numpy()
+    evidence = replace(found.evidence, predictive=predictive, checks_fail=failed)
+    evidence = replace(evidence, low_risk=is_low, outweighed=outweighed)
     if reruns is not None:
         chances = causes["cause"].map(reruns.hidden_chances).to_numpy(dtype=float)
         evidence = replace(evidence, hidden_chance=chances)

@@ -52,7 +52,7 @@ class Reason(StrEnum):
     NO_BASIS = "no_basis"
     """Nothing says that it comes before the outcome."""
     OUTWEIGHED = "outweighed"
-    """It is a known cause and abnormal, but a usual value adds more, or the risk is still low."""
+    """Something else adds more, or the risk is still low, or no higher than a typical one."""
     SMALL_EFFECT = "small_effect"
     """It is a known cause, but adds too little here to be taken for the main one."""
     UNREMARKABLE = "unremarkable"
@@ -64,6 +64,7 @@ class Reason(StrEnum):
     HIDDEN_CAUSE = "hidden_cause"
     """There are signs that it shares a cause that was not measured."""
     RERUNS_DISAGREE = "reruns_disagree"
+    """It does not hold in enough of them, or its interval includes no effect."""
     HOLDS = "holds"
 
     @property
@@ -95,11 +96,13 @@ class Evidence:
     low_risk: ArrayLike = False
     hidden_chance: ArrayLike = np.nan
     upheld: ArrayLike = True
-    """As `reruns_uphold` found."""
+    """As `Stability.upholds` found."""
     objection: ArrayLike = NO_OBJECTION
     """What the map or the user's knowledge has against it, as a position in `REASONS`."""
     abnormal: ArrayLike = False
     """It is a known cause, and the patient's values show it. It is named even at a low risk."""
+    outweighed: ArrayLike = False
+    """The risk is no higher than a typical patient's, or what linked variables share is larger."""
 
     def reasons(self) -> Integers:
         """Positions in `REASONS`."""
@@ -108,7 +111,7 @@ class Evidence:
             Reason.LOW_RISK: np.logical_and(self.low_risk, np.logical_not(self.abnormal)),
             Reason.NO_CLEAR_CAUSE: np.logical_not(self.named),
             Reason.CHECK_FAILED: np.asarray(self.checks_fail),
-            Reason.OUTWEIGHED: np.asarray(self.low_risk),
+            Reason.OUTWEIGHED: np.logical_or(self.low_risk, self.outweighed),
             Reason.OPEN_LINKS: _short(self.agreement, FITTED["verdict"]["explanations"])
             | np.less_equal(self.lowest, 0),
             Reason.SAMPLING_ERROR: _short(self.support, FITTED["verdict"]["trials"])

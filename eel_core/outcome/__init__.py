@@ -5,14 +5,13 @@ A new kind is a file with a subclass of `OutcomeKind`, and an entry in `OUTCOME_
 here loads numba or scikit-learn, so that the intake can use it.
 """
 
-import re
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from eel_core.basics.errors import InputError
-from eel_core.basics.phrases import time_span
+from eel_core.basics.phrases import DAYS_A_YEAR, time_span, time_unit
 from eel_core.basics.text import isolate
 from eel_core.outcome.baseline import BaselineHazard
 from eel_core.outcome.binary import Binary
@@ -22,8 +21,6 @@ from eel_core.outcome.survival import Survival
 
 BINARY, CONTINUOUS, SURVIVAL = Binary(), Continuous(), Survival()
 OUTCOME_KINDS = {kind.name: kind for kind in (BINARY, CONTINUOUS, SURVIVAL)}
-
-_TIME_UNIT = re.compile(r"(?<![a-z])(hour|day|week|month|year)s(?![a-z])", re.IGNORECASE)
 
 
 def outcome_kind(name: str) -> OutcomeKind:
@@ -81,10 +78,11 @@ class Scale:
 
     @property
     def by(self) -> str:
-        """What follows the word 'risk': ' by 365 (days)', or nothing."""
+        """What follows the word 'risk': ' within 5 years', ' by 365 (futime)', or nothing."""
         if self.horizon is None:
             return ""
-        return (" within {} of entry" if self.is_late else " by {}").format(self.time(self.horizon))
+        word = "within" if self.is_late or time_unit(self.time_name) else "by"
+        return f" {word} {self.time(self.horizon)}" + " of entry" * self.is_late
 
     @property
     def about_risks(self) -> str:
@@ -94,8 +92,8 @@ class Scale:
             said.append("They count from the patient's entry, for someone free of the event then.")
         if self.has_competing:
             said.append(
-                "They allow for the competing event coming first, at each patient's own rate of "
-                "it, so a higher bar need not mean a higher risk."
+                "They allow for the competing event coming first, so a longer bar need not mean a "
+                "higher risk."
             )
         elif self.kind.is_timed:
             said.append("They assume that nothing else intervenes first.")
@@ -105,10 +103,11 @@ class Scale:
         """A time in the unit that its column's name gives, or else with that name."""
         if not self.time_name:
             return f"time {time_span(time)}"
-        units = _TIME_UNIT.findall(self.time_name)
-        if len(units) == 1 and not re.search(r"\d", self.time_name):  # "time_5_years" may be days
-            return f"{time_span(time)} {units[0].lower()}{'s' * (time != 1)}"
-        return f"{time_span(time)} ({isolate(self.time_name)})"
+        if not (unit := time_unit(self.time_name)):
+            return f"{time_span(time)} ({isolate(self.time_name)})"
+        if unit == "days" and time >= 365:
+            time, unit = round(time / DAYS_A_YEAR, 1), "years"
+        return f"{time_span(time)} {unit.removesuffix('s' * (time == 1))}"
 
     def risk(self, total: Any) -> Any:
         """From totals, as a number, an array or a series, to the same of risks."""

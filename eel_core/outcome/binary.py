@@ -39,8 +39,8 @@ class Binary(OutcomeKind):
         headcount="{cases} and {controls}",
         coding="cases are {} and controls are {}",
         alive="did not die",
-        about_risks="Risks are relative to this cohort's mix of cases and controls, and do not "
-        "carry over to a population with another mix.",
+        about_risks="Risks depend on how common the outcome is in this table, so they may not "
+        "hold in your practice.",
     )
 
     def _check(self, y: Floats) -> None:

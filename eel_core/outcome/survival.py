@@ -41,8 +41,7 @@ class Survival(OutcomeKind):
         headcount="{cases} and {spared:,} censored",
         coding="the event is {} and censoring is {}",
         alive="was alive when last seen",
-        about_risks="Bars are log hazard ratios: +0.69 doubles the rate of the event at any time. "
-        "Risks are for patients like this cohort's.",
+        about_risks="Risks hold for patients like those in this table.",
     )
 
     def numbers(self, y: Any) -> Floats:

@@ -65,9 +65,12 @@ class Causes:
     def group_names(self) -> list[str]:
         return list(self.names[: self.groups])
 
+    def sums(self, values: Floats) -> Floats:
+        """The sums for each of `names`, which replace the variables on the last axis."""
+        return values @ (self.cause_of[0][:, None] == np.arange(len(self.names))).astype(float)
+
     def group_sums(self, values: Floats) -> Floats:
-        """The sums over the model's own groups, which replace the variables on the last axis."""
-        return values @ (self.cause_of[0][:, None] == np.arange(self.groups)).astype(float)
+        return self.sums(values)[..., : self.groups]
 
     def leading(self, values: Floats, clear: float) -> tuple[Integers, Integers]:
         """Each replica's leading cause, as one of `names`, and that cause's largest member.
@@ -84,7 +87,7 @@ class Causes:
 
     def support(self, values: Floats, clear: float) -> Floats:
         """The share of the reruns in which the model's leading cause holds; NaN if it has none."""
-        sums = values @ (self.cause_of[0][:, None] == np.arange(len(self.names))).astype(float)
+        sums = self.sums(values)
         own = sums[:, np.arange(sums.shape[1]), sums[0].argmax(axis=-1)]
         share = holds(own[1:], sums[1:].max(axis=-1), clear).mean(axis=0)
         return np.where(own[0] > clear, share, np.nan)
@@ -307,6 +310,17 @@ class Stability:
         runs = self._values(as_frame(patients, self._columns), progress)
         return np.concatenate([self._causes.support(each, self._clear_size) for _, each in runs])
 
+    def upholds(self, patients: pd.DataFrame, progress: Progress = silent) -> Flags:
+        """Whether each one's largest cause holds in enough reruns, with an interval above zero."""
+        frame, causes = as_frame(patients, self._columns), self._causes
+        upheld = np.empty(len(frame), dtype=bool)
+        for rows, values in self._values(frame, progress):
+            ends, top = self._intervals(values, frame.iloc[rows]), causes.sums(values[0]).argmax(1)
+            lows = np.hstack([ends["group_low"], causes.sums(ends["low"])[:, causes.groups :]])
+            upheld[rows] = reruns_uphold(causes.support(values, self._clear_size))
+            upheld[rows] &= lows[np.arange(len(top)), top] > 0
+        return upheld
+
     def to_state(self) -> State:
         """A dict of JSON-ready values and one of arrays."""
         description = {
@@ -429,6 +443,5 @@ def upheld_answers(
     causes = explanation.attribution.causes
     upheld = causes["firm"].to_numpy(dtype=bool, copy=True)
     if len(rows := np.flatnonzero(upheld)):
-        support = stability.support(explanation.measurements.iloc[rows], progress)
-        upheld[rows] = reruns_uphold(support)
+        upheld[rows] = stability.upholds(explanation.measurements.iloc[rows], progress)
     return pd.Series(upheld, causes.index, name="upheld")

@@ -1,6 +1,8 @@
 import pytest
 
-from eel_core.answers.outcome import name_outcome
+from eel_core.answers.outcome import name_outcome, outcome_name
+from eel_core.outcome import Scale
+from tests.answers import analyses
 
 
 @pytest.mark.parametrize(
@@ -17,12 +19,41 @@ from eel_core.answers.outcome import name_outcome
         ("TenYearCHD", [], "ten year CHD", "has ten year CHD"),
         ("Do you wheeze?", ["yes"], "“Do you wheeze?”", "has “Do you wheeze?”"),
         ("outcome", ["yes"], "the diagnosis", "has the diagnosis"),
+        ("died_by_2015", ["1"], "death by 2015", "died by 2015"),
+        (
+            "readmitted_within_30_days",
+            [],
+            *(f"{has}“readmitted within 30 days”" for has in ("", "has ")),
+        ),
         ("death", ["0"], "death = 0", "has death = 0"),
     ],
 )
 def test_an_outcome_is_named_by_what_its_column_and_values_say(label, disease, noun, has):
     name = name_outcome(label, disease)
     assert (name.noun, name.has) == (noun, has)
+
+
+def test_the_outcome_is_defined_where_its_example_or_its_label_says_how():
+    assert (
+        "haemoglobin under 12 g/dL in women" in outcome_name(analyses.example("anaemia")).definition
+    )
+    label = "Anaemia (Hb < 12 g/dL)"
+    frame = analyses.ward_frame(200).rename(columns={"ill": label})
+    name = outcome_name(analyses.analysed(frame, diagnosis=label))
+    assert (name.noun, name.definition) == ("anaemia", "Anaemia here means Hb < 12 g/dL.")
+
+
+@pytest.mark.parametrize(
+    ("horizon", "name", "said"),
+    [
+        (2000, "days", " within 5.5 years"),
+        (365, "days", " within 1 year"),
+        (90, "Time (days)", " within 90 days"),
+        (2000, "futime", " by 2,000 (futime)"),
+    ],
+)
+def test_a_time_is_in_words_where_its_unit_is_known(horizon, name, said):
+    assert Scale("survival", horizon, time_name=name).by == said
 
 
 def test_a_censored_patient_is_not_said_to_have_escaped():

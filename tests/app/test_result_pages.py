@@ -45,7 +45,7 @@ def test_every_tab_works_with_signs_and_with_no_candidate_cause(visit):
     for analysis in (test_with_map.analysed(), test_with_map.signs_only()):
         for tab in PATIENT_TABS:
             assert shows_something(opened(visit, "Patient", analysis, patient_tab=tab))
-        for other in ("Another patient", "Ordinary Shapley values"):
+        for other in ("Another patient", "A plain risk score"):
             app = opened(visit, "Patient", analysis, patient_tab="Compare", compare=other)
             assert shows_something(app)
         assert CREDIT in [each.value for each in app.caption]
@@ -63,7 +63,7 @@ def test_a_link_shows_its_patients_and_the_graph_page_keeps_its_choices(visit):
 
 
 def test_no_tab_promises_root_causes_where_none_can_be_firm(visit):
-    assert opened(visit, "Patient", analyses.all_linked()).tabs[0].label == "Signals"
+    assert opened(visit, "Patient", analyses.all_linked()).tabs[0].label == "Causes"
 
 
 def test_without_rows_a_typed_patient_can_be_explored(visit):
@@ -121,7 +121,7 @@ def test_at_most_fifty_words_come_before_the_chart_with_every_control_on_show(vi
 
 
 def test_every_comparison_is_drawn(visit):
-    for other in ("Another patient", "Ordinary Shapley values"):
+    for other in ("Another patient", "A plain risk score"):
         app = opened(visit, "Patient", analyses.flexible(), patient_tab="Compare", compare=other)
         assert charts(app)
 
@@ -164,9 +164,9 @@ def test_several_things_change_at_once_and_are_forgotten_for_the_next_patient(vi
     after(app.multiselect("what_if_names").select("smoker"))
     words, _ = after(control("radio", "smoker").set_value(0))
     assert "cough" in app.table[0].value.to_string()
-    assert "Only a prediction" not in words
+    assert "The size is uncertain" not in words
     words, _ = after(control("slider", "systolic").set_value(control("slider", "systolic").min))
-    assert markdown("Only a prediction: systolic is linked") in words
+    assert markdown("The size is uncertain: systolic moves together") in words
     assert "“no” for “smoker”" in words
     assert "After" not in after(control("button", "Reset").click())[1]
     assert "After" in after(control("button", "Make typical").click())[1]

@@ -30,11 +30,11 @@ def test_the_usual_practice_blames_the_symptom_where_eel_finds_the_source(clinic
     patient = clinic_truth()[SUGAR].idxmax()
     values = clinic.for_patient(analyses.clinic().explanation.measurements.loc[[patient]])
     first = opinions.patient_table(clinic, values, clinic_truth().loc[patient]).First
-    assert first["The truth"] == first["EEL, refined (this analysis)"] == SUGAR
+    assert first["The truth"] == SUGAR
     assert first["Logistic regression"] == TRIGLYCERIDES
-    agreeing = (first.iloc[2:] == SUGAR).sum()
-    assert f"{agreeing} of the {len(METHODS) - 1} other" in opinions.patient_sentence(
-        clinic, values
+    agreeing = (first.iloc[1:] == SUGAR).sum()
+    assert f"Of {len(METHODS) - 1} other methods, {agreeing} put" in opinions.patient_sentence(
+        clinic, values, SUGAR
     )
 
 
@@ -43,15 +43,6 @@ def test_agreement_and_accuracy_set_the_methods_apart(clinic):
     assert agreement["refined"] == 1
     assert agreement["rci"] > 0.7 > agreement["logistic"]
     assert accuracy["refined"] > 0.9 > 0.5 > accuracy["logistic"]
-
-
-def test_a_linked_variable_is_marked_predictive_only(clinic):
-    explanation = analyses.clinic().explanation
-    patient = explanation.values["Glucose (mg/dL)"].idxmax()
-    values = clinic.for_patient(explanation.measurements.loc[[patient]])
-    (group,) = (name for name, members in clinic.answers.items() if "Glucose (mg/dL)" in members)
-    assert f"{group}, predictive only" in opinions.patient_sentence(clinic, values)
-    assert f"{group}. In" in opinions.patient_sentence(clinic, values, {"refined": group})
 
 
 def test_what_the_other_methods_did_not_see_is_said(monkeypatch):
@@ -102,9 +93,7 @@ def test_methods_are_compared_on_groups_and_never_on_background(mixed):
     analysis, found = mixed
     measurements = analysis.explanation.measurements
     patient = measurements.loc[[measurements.ldl.idxmax()]].assign(age=measurements.age.max())
-    values, firm = found.for_patient(patient), found.firm_for_patient(patient)
-    table = opinions.patient_table(found, values, firm=firm)
-    assert table.First["EEL, flexible (this analysis)"] == "Lipids"
+    table = opinions.patient_table(found, found.for_patient(patient))
     assert table.First["Logistic regression"] == "Lipids"
     assert not table.isin(["age", "ldl"]).any(axis=None)
 

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -45,26 +46,28 @@ def test_every_panel_of_bars_adds_up_to_the_patients_total(make):
     ):
         assert whose.baseline + sum(length for _, length, _ in panel) == pytest.approx(whose.total)
     drawn = bars(patient.patient_bars(answer))
-    assert answer.start + sum(length for _, length, _ in drawn) == pytest.approx(answer.total)
+    unseen = answer.total - answer.start - sum(length for _, length, _ in drawn)
+    assert abs(unseen) < 2 / 3 * answer.answer_size
 
 
 def test_ten_parts_are_followed_by_the_rest_and_the_shared_remainder():
     answer = first_answer(analyses.wide())
+    answer = replace(answer, answer_size=1e-6)  # so that no bar is too short to draw
     labels = patient.patient_bars(answer).layout.yaxis.ticktext
     rest = sum(len(part.variables) for part in answer.beyond[10:])
-    assert labels[10:] == (f"{rest} other variables", "Shared by linked variables")
+    assert labels[10:] == (f"{rest} other measurements", "Several acting together")
 
 
 def test_predictive_bars_are_hatched_and_causal_ones_are_not():
     for make in (analyses.awkward, analyses.all_linked):
-        answer = first_answer(make())
+        answer = replace(first_answer(make()), answer_size=1e-6)
         drawn = bars(patient.patient_bars(answer))
         for part, (*_, trace) in zip(answer.beyond[:10], drawn, strict=False):
-            assert bool(trace.marker.pattern.shape) is not part.causal
+            assert bool(trace.marker.pattern.shape) is not (part.causal or part.may_be_nothing)
 
 
 def test_a_firm_group_is_one_solid_bar_with_its_members_and_its_range():
-    answer = analyses.firm_case(analyses.PRESSURE)
+    answer = replace(analyses.firm_case(analyses.PRESSURE), answer_size=1e-6)
     figure, row = patient.patient_bars(answer), answer.beyond.index(answer.cause)
     drawn = bars(figure)
     assert len(drawn) == len(answer.contributions) - 2
@@ -76,7 +79,7 @@ def test_a_firm_group_is_one_solid_bar_with_its_members_and_its_range():
     opened = bars(patient.patient_bars(answer, opened=[analyses.PRESSURE]))
     assert opened[row + 1][1] + opened[row + 2][1] == pytest.approx(opened[row][1])
 
-    other = analyses.firm_case("smoker")
+    other = replace(analyses.firm_case("smoker"), answer_size=1e-6)
     row = other.beyond.index(other.contribution(analyses.PRESSURE))
     assert bars(patient.patient_bars(other))[row][2].marker.pattern.shape
 
@@ -84,7 +87,7 @@ def test_a_firm_group_is_one_solid_bar_with_its_members_and_its_range():
 def test_before_the_reruns_the_whisker_is_the_range_over_the_explanations():
     answer = first_answer(analyses.breast_cancer())
     figure, span = patient.patient_bars(answer), answer.beyond[0].span
-    assert trace_named(figure, "Range so far").x[:2] == span
+    assert trace_named(figure, "Could be this far off").x[:2] == span
     assert figure.layout.xaxis.range[0] < span[0] < span[1] < figure.layout.xaxis.range[1]
 
 

@@ -1,8 +1,7 @@
 from dataclasses import replace
 
-import pytest
-
 from eel_core import EEL
+from eel_core.answers.patient.reading import read_patients
 from eel_core.figures.trust import check_picture, top_frequencies
 from eel_core.trust import diagnose
 from tests.answers import analyses
@@ -17,8 +16,8 @@ def test_a_patients_shares_add_up_to_all_the_reruns():
     analysis = analyses.with_reruns()
     for row in range(10):
         reruns = analysis.stability.for_patient(analysis.cohort.measurements.iloc[[row]])
-        figure = top_frequencies(analysis.model, reruns)
-        assert sum(sum(trace.x) for trace in bars(figure)) == pytest.approx(1)
+        figure = top_frequencies(next(read_patients(analysis, analysis.explanation, [row])), reruns)
+        assert sum(sum(trace.x) for trace in bars(figure)) == analysis.stability.reruns
 
 
 def test_markup_in_a_column_name_is_escaped_in_every_picture():

@@ -105,11 +105,13 @@ def test_every_page_keeps_its_route_and_every_example_its_name(record):
 
 
 @each_of("files")
-def test_every_file_keeps_its_keys_and_its_columns_their_places(folder, name, released):
+def test_every_file_keeps_its_keys_and_its_columns(folder, name, released):
     assert (folder / name).is_file()
     now = surface.fields(folder / name)
     assert [key for key in released if key not in now] == []
-    if name.endswith(".csv"):
+    if name.endswith("root_causes.csv"):  # it leads with the answer
+        assert now[:4] == [released[0], "cause", "verdict", "basis"]
+    elif name.endswith(".csv"):
         assert now[: len(released)] == released
 
 

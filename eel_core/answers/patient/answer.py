@@ -92,6 +92,12 @@ class Contribution:
         return self.span if self.low is None or self.high is None else (self.low, self.high)
 
     @property
+    def may_be_nothing(self) -> bool:
+        """Whether its whisker reaches no effect."""
+        lowest, highest = self.whisker or (self.value, self.value)
+        return lowest <= 0 <= highest
+
+    @property
     def reading(self) -> str:
         """The patient's value with its unit: '303 mg/dL', 'yes'."""
         return f"code {self.measured}" if self.coded else with_unit(self.measured, self.unit)
@@ -209,6 +215,8 @@ class PatientAnswer:
         Whether the answer draws on the clinical map; whether that is on, but lacks the outcome.
     doubts : tuple of str
         A clause on each value that cannot be right, or hardly can, the worst first.
+    reruns : int
+        How many were made.
     """
 
     patient_id: str
@@ -241,6 +249,7 @@ class PatientAnswer:
     entry: float | None = None
     competed: bool = False
     doubts: tuple[str, ...] = ()
+    reruns: int = 0
 
     def __post_init__(self) -> None:
         if math.isnan(self.answer_size):
@@ -279,6 +288,7 @@ class PatientAnswer:
             predictive=self.predictive,
             checks_fail=self.assumptions_fail,
             low_risk=is_low,
+            outweighed=self.total <= self.start,
             hidden_chance=lead.hidden_chance,
             upheld=lead.rerun_support is None or reruns_uphold(lead.rerun_support),
         )
@@ -325,7 +335,7 @@ class PatientAnswer:
     def cause_is_root_cause(self) -> bool:
         return self.cause is not None and self.cause is self.root_cause
 
-    @property
+    @cached_property
     def parts(self) -> list[Contribution]:
         """The groups and the variables outside them, largest first. They too add up."""
         grouped = {member.name for group in self.groups for member in group.members}
@@ -350,10 +360,8 @@ class PatientAnswer:
         """
         if part is self.cause and self.verdict == "firm":
             return True
-        lowest, highest = part.whisker or (part.value, part.value)
-        is_open = lowest <= 0 <= highest and highest - lowest > self.answer_size
         is_unlinked = part.causal or (part.telling is not None and not part.linked_to)
-        return is_unlinked and part.grounded and not part.against and not is_open
+        return is_unlinked and part.grounded and not part.against and not part.may_be_nothing
 
     @property
     def risk(self) -> float | None:
@@ -382,11 +390,21 @@ class PatientAnswer:
             value = round(value, 2 - math.floor(math.log10(self.answer_size)))
         return signed(value, self.continuous)
 
+    def size(self, value: float) -> str:
+        """A value for a clinician: what it multiplies the odds or the rate by, or its own units."""
+        if self.continuous:
+            return self.signed(value)
+        ratio = float(f"{math.exp(min(value, 700)):.2g}")
+        return f"\N{MULTIPLICATION SIGN}{ratio:{'.1f' if 1 <= ratio < 10 else ',g'}}"
+
     def level(self, total: float) -> str:
         """A total as it is shown: a risk, or the outcome in its own units."""
         return level(self.scale, total)
 
     @property
-    def typical_level(self) -> str:
-        """`start` as it is shown."""
-        return level(self.scale.typical, self.start)
+    def levels(self) -> tuple[str, str]:
+        """`total` and `start` as they are shown, with more digits if they would look the same."""
+        own, typical = self.level(self.total), level(self.scale.typical, self.start)
+        if own != typical or self.verdict != "firm" or self.risk is None:
+            return own, typical
+        return f"{self.risk:.2%}", f"{float(self.scale.typical.risk(self.start)):.2%}"

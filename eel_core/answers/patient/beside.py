@@ -15,8 +15,8 @@ from eel_core.knowledge.words import word_list
 from eel_core.model.verdict import Reason
 
 ABOUT_SIGNS = (
-    "These define the outcome, follow from it or from its causes, or treat it. So they are shown "
-    "beside the causes, and never counted among them."
+    "These follow from the illness or its cause, define it, or treat it. So they are never named "
+    "as its cause. Abnormal ones are in bold."
 )
 _HEADINGS = {"criterion": "criteria", "sign": "signs", "treatment": "treatments"}
 _MOST_FITTING, _MOST_NAMED = 2, 3
@@ -65,7 +65,7 @@ def sign_note(sign: Sign) -> str:
     """'low, usually 80 to 100', with its role unless it is a sign."""
     level = "impossible" if sign.norm.impossible else sign.norm.word
     if sign.norm.side and not level and sign.measured[-1:].isdigit():
-        level = f"{'high' if sign.norm.side > 0 else 'low'} for this cohort"
+        level = f"{'high' if sign.norm.side > 0 else 'low'} among these patients"
     return ", ".join(filter(None, [sign.role * (sign.role != "sign"), level, sign.norm.usually]))
 
 
@@ -97,7 +97,7 @@ def record(analysis: Analysis, answer: PatientAnswer) -> pd.DataFrame:
     parts = map(answer.contribution, analysis.model.variables_)
     group_of, rows = {each.name: group for group in answer.groups for each in group.members}, []
     for part in sorted(parts, key=lambda part: not part.background):
-        notes = ["imputed" * part.imputed, "outside the fitted range" * part.out_of_range]
+        notes = ["imputed" * part.imputed, "beyond all other patients here" * part.out_of_range]
         level = "impossible" if part.norm.impossible else part.norm.word
         notes += [level, part.norm.usually, "starting point" * part.background]
         if group := group_of.get(part.name):
@@ -127,12 +127,11 @@ def left_out_sentence(analysis: Analysis) -> str:
 
 def truth_sentence(answer: PatientAnswer, truth: Mapping[str, float]) -> str:
     """What a simulated patient's true values single out, beyond background."""
-    parts = [part for part in answer.contributions if not part.background]
-    top = max(parts, key=lambda part: truth[part.name], default=None)
-    if top is None or truth[top.name] <= answer.answer_size:
+    true = {part.name: sum(truth[each.name] for each in part.variables) for part in answer.beyond}
+    top = max(answer.beyond, key=lambda part: true[part.name], default=None)
+    if top is None or true[top.name] <= answer.answer_size:
         return "In truth, nothing stands out."
-    said = f"The true leading cause is {isolate(top.label)} ({answer.signed(truth[top.name])})"
+    said = f"The true leading cause is {isolate(top.label)} ({answer.size(true[top.name])})"
     if answer.named is None:
         return f"{said}."
-    is_found = top in answer.named.variables
-    return f"{said}, {'as found here' if is_found else 'so this answer misses it'}."
+    return f"{said}, {'as found here' if top is answer.named else 'so this answer misses it'}."

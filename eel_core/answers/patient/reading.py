@@ -2,9 +2,10 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import networkx as nx
 import numpy as np
@@ -18,7 +19,13 @@ from eel_core.answers.root_causes import answers_of, top_signals
 from eel_core.basics.phrases import joined
 from eel_core.estimator.explanation import Explanation
 from eel_core.knowledge.clinical import BESIDE_THE_FIT
+from eel_core.knowledge.table_map import Placement
+from eel_core.model.grounds import Reading
 from eel_core.model.verdict import Reason
+from eel_core.trust.stability import STABLE_FREQUENCY
+
+_Row = dict[Any, Any]
+_Found = TypeVar("_Found")
 
 
 def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) -> PatientAnswer:
@@ -47,65 +54,15 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
     >>> answer.cause.name, answer.cause.reading, answer.verdict
     ('crp', '96', 'possible')
     """
-    model, stability, report = analysis.model, analysis.stability, analysis.report
-    patient = _Patient(analysis, explanation, explanation.values.index.get_loc(patient_id))
-    row, rerun = patient.row, patient.rerun
-    if explanation is analysis.explanation:
-        given = answers_of(analysis, explanation).iloc[row].dropna()
-    else:  # the reruns are then asked about this patient alone
-        given = analysis.answers(explanation, [row]).iloc[0].dropna()
-    parts = patient.variables()
-    groups = patient.groups(parts)
-    root_cause = parts.get(given.get("top_root_cause"))
-    frequency = doubt = traced_to = None
-    if stability and rerun and root_cause:
-        frequency = float(rerun.top_frequency.get(root_cause.name, 0.0))
-        doubt, traced_to = _known(rerun.doubt), stability.traced_to(root_cause.name)
-    diagnosis = time = case_share = None
-    inputs, competed = explanation.attribution.risk_inputs.iloc[row], False
-    if explanation is analysis.explanation and (cohort := analysis.cohort):
-        diagnosis = _known(cohort.diagnosis.iat[row])
-        if diagnosis is None and cohort.unfitted_diagnosis is not None:
-            diagnosis = _known(cohort.unfitted_diagnosis.iat[row])
-        time = None if cohort.time is None else _known(cohort.time.iat[row])
-        if cohort.design is not None and "competing" in cohort.design:
-            competed = bool(cohort.design["competing"].iat[row])
-    if analysis.scale.kind.has_classes and report.cases_used is not None:
-        case_share = report.cases_used / report.rows_used
-        case_share = report.population.fitted_estimate if report.population else case_share
-    clinical = model.map_ if model.map_ and model.map_.edition else None
-    return PatientAnswer(
-        patient_id=patient_id,
-        diagnosis=diagnosis,
-        contributions=tuple(sorted(parts.values(), key=lambda part: -abs(part.value))),
-        baseline=float(model.baseline_),
-        shared=float(explanation.shared.iat[row]),
-        total=float(explanation.log_odds.iat[row]),
-        outcome_name=report.diagnosis_name,
-        continuous=not analysis.scale.has_risk,
-        predictive=model.predictive_,
-        root_cause=root_cause,
-        signal=parts.get(top_signals(analysis, explanation.values.iloc[row : row + 1]).iat[0]),
-        clear_size=model.fit_.top_size,
-        assumptions_fail=model.checks_failed_,
-        frequency=frequency,
-        reruns_agree=None if rerun is None else bool(rerun.reruns_agree),
-        doubt=doubt,
-        traced_to=traced_to,
-        groups=tuple(groups.values()),
-        lead=patient.lead(given, parts | groups),
-        scale=analysis.scale.of(inputs),
-        entry=inputs.get("entry"),
-        competed=competed,
-        time=time,
-        worded_outcome=outcome_name(analysis),
-        case_share=case_share,
-        answer_size=model.clear_size_,
-        signs=patient.signs(parts, weigh=given["reason"] == Reason.NOT_IN_TABLE),
-        by_map=bool(clinical and (clinical.finding or any(p.match for p in clinical.placements))),
-        unknown_outcome=bool(clinical and not clinical.finding),
-        doubts=patient.doubts(),
-    )
+    row = explanation.values.index.get_loc(patient_id)
+    return next(read_patients(analysis, explanation, [row]))
+
+
+def read_patients(
+    analysis: Analysis, explanation: Explanation, rows: Sequence[int]
+) -> Iterator[PatientAnswer]:
+    """The answers of the patients at these positions, far quicker than one by one."""
+    return map(_Reader(analysis, explanation, list(rows)).answer, range(len(rows)))
 
 
 def ordinary_values(
@@ -116,136 +73,259 @@ def ordinary_values(
     return analysis.model.ordinary_shapley_values(row).iloc[0].to_dict()
 
 
-class _Patient:
-    """One row of an explanation."""
+def _remembered(find: Callable[..., _Found]) -> Callable[..., _Found]:
+    """On the reader itself: `functools.cache` would keep patients' values beyond the visit."""
 
-    def __init__(self, analysis: Analysis, explanation: Explanation, row: int) -> None:
-        self.analysis, self.explanation, self.row = analysis, explanation, row
-        self.model, self.labels = analysis.model, columns.plain_labels(analysis.recipe)
-        self.measurements = explanation.measurements.iloc[row : row + 1]
-        stability, reading = analysis.stability, analysis.recipe.study.reading
-        self.exams = reading.exams() if reading else {}
-        self.rerun = stability.for_patient(self.measurements) if stability else None
+    def kept(reader: "_Reader", *asked: Any) -> _Found:
+        if (key := (find, asked)) not in reader.known:
+            reader.known[key] = find(reader, *asked)
+        return reader.known[key]
 
-    def _cells(self, frame: pd.DataFrame) -> dict[Any, Any]:
-        return frame.iloc[self.row].to_dict()
+    return kept
 
-    def _recorded(self, frame: pd.DataFrame) -> dict[str, Any]:
-        one = frame.iloc[self.row : self.row + 1]
-        return self.analysis.recipe.original_units(one).iloc[0].to_dict()
 
-    def doubts(self) -> tuple[str, ...]:
-        found = self.explanation
-        if not (
-            own := [each for each, has in self._cells(found.attribution.doubts).items() if has]
-        ):
-            return ()
-        recorded = self._recorded(found.measurements) | self._recorded(found.beside)
-        return tuple(columns.doubt_clause(self.analysis, each, recorded) for each in own)
+class _Reader:
+    """Some rows of an explanation. `at` is a patient's place among them."""
 
-    def lead(self, given: pd.Series, parts: dict[str, Contribution]) -> Lead:
-        """`given` is the model's answer. At a low risk it names no cause, but one still leads."""
-        found, row, rerun = self.explanation.attribution, self.row, self.rerun
-        reason, cause = Reason(given["reason"]), parts.get(found.causes["cause"].iat[row])
-        frequency = None if rerun is None else rerun.cause_frequency
-        lead = Lead(None, frequency=frequency, reason=reason, low_risk=bool(given["low_risk"]))
+    def __init__(self, analysis: Analysis, explanation: Explanation, rows: list[int]) -> None:
+        self.analysis, self.explanation, self.rows = analysis, explanation, rows
+        model, found, recipe = analysis.model, explanation.attribution, analysis.recipe
+        self.model, self.labels, self.scale = model, columns.short_labels(analysis), analysis.scale
+        self.measurements = explanation.measurements.iloc[rows]
+        self.ids = self.measurements.index.tolist()
+        self.exams = recipe.study.reading.exams() if recipe.study.reading else {}
+        self.recorded = _cells(recipe.original_units(self.measurements))
+        self.beside = _cells(recipe.original_units(explanation.beside.iloc[rows]))
+        frames = {"imputed": explanation.imputed, "outside": explanation.out_of_range}
+        frames |= {name: e for name, e in vars(found).items() if isinstance(e, pd.DataFrame)}
+        self.cells = {name: _cells(each.iloc[rows]) for name, each in frames.items()}
+        own = {name: e for name, e in vars(found).items() if isinstance(e, pd.Series)}
+        cohort = analysis.cohort if explanation is analysis.explanation else None
+        if cohort is not None:
+            own["diagnosis"] = cohort.recorded_diagnosis
+            own |= {} if cohort.time is None else {"time": cohort.time}
+            own |= {} if cohort.design is None else dict(cohort.design.items())
+        self.own = _cells(pd.DataFrame({name: e.to_numpy()[rows] for name, e in own.items()}))
+        # Of new patients, the reruns are asked about these alone.
+        whole = None if cohort is None else answers_of(analysis, explanation)
+        given = analysis.answers(explanation, rows) if whole is None else whole.iloc[rows]
+        signals = top_signals(analysis, explanation.values.iloc[rows])
+        self.given = _cells(given.assign(signal=signals.to_numpy()))
+        self.reruns: dict[str, list[Any]] = {}
+        self.hidden_chances: dict[str, float] = {}
+        if stability := analysis.stability:
+            self.hidden_chances = stability.hidden_signs.to_dict()
+            for name, each in vars(stability.for_patients(self.measurements)).items():
+                self.reruns[name] = _cells(each) if each.ndim > 1 else each.tolist()
+        self.known: _Row = {}
+
+    @cached_property
+    def _for_all(self) -> dict[str, Any]:
+        analysis, model, report, share = self.analysis, self.model, self.analysis.report, None
+        if self.scale.kind.has_classes and report.cases_used is not None:
+            share = report.cases_used / report.rows_used
+            share = report.population.fitted_estimate if report.population else share
+        known = model.map_ if model.map_ and model.map_.edition else None
+        return {
+            "baseline": float(model.baseline_),
+            "outcome_name": report.diagnosis_name,
+            "continuous": not self.scale.has_risk,
+            "predictive": model.predictive_,
+            "clear_size": model.fit_.top_size,
+            "assumptions_fail": model.checks_failed_,
+            "worded_outcome": outcome_name(analysis),
+            "case_share": share,
+            "answer_size": model.clear_size_,
+            "by_map": bool(known and (known.finding or any(p.match for p in known.placements))),
+            "unknown_outcome": bool(known and not known.finding),
+            "reruns": analysis.stability.reruns if analysis.stability else 0,
+        }
+
+    def answer(self, at: int) -> PatientAnswer:
+        given, own, inputs = self.given[at], self.own[at], self.cells["risk_inputs"][at]
+        rerun = {name: each[at] for name, each in self.reruns.items()}
+        parts = self._variables(at, rerun)
+        groups = {name: self._group(at, name, parts, rerun) for name in self._groups}
+        root_cause, of_root = parts.get(given["top_root_cause"]), dict[str, Any]()
+        if (stability := self.analysis.stability) and root_cause:
+            of_root["frequency"] = rerun["top_frequency"][root_cause.name]
+            of_root["doubt"] = _known(rerun["doubt"])
+            of_root["traced_to"] = stability.traced_to(root_cause.name)
+        doubts = [each for each, has in self.cells["doubts"][at].items() if has]
+        recorded = self.recorded[at] | self.beside[at]
+        return PatientAnswer(
+            patient_id=self.ids[at],
+            diagnosis=_known(own.get("diagnosis", math.nan)),
+            contributions=tuple(sorted(parts.values(), key=lambda part: -abs(part.value))),
+            shared=own["shared"],
+            total=own["log_odds"],
+            root_cause=root_cause,
+            signal=parts.get(given["signal"]),
+            reruns_agree=rerun["frequency"] >= STABLE_FREQUENCY if rerun else None,
+            groups=tuple(groups.values()),
+            lead=self._lead(at, parts | groups, rerun),
+            scale=self.scale.of(inputs),
+            entry=inputs.get("entry"),
+            competed=bool(own.get("competing")),
+            time=_known(own.get("time", math.nan)),
+            signs=self._signs(at, parts),
+            doubts=tuple(columns.doubt_clause(self.analysis, each, recorded) for each in doubts),
+            **of_root,
+            **self._for_all,
+        )
+
+    def _lead(self, at: int, parts: dict[str, Contribution], rerun: _Row) -> Lead:
+        """At a low risk the model's answer names no cause, but one still leads."""
+        given, own, leading = self.given[at], self.own[at], self.cells["causes"][at]
+        reason, cause = Reason(given["reason"]), parts.get(leading["cause"])
+        lead = Lead(
+            None, frequency=rerun.get("cause_frequency"), reason=reason, low_risk=given["low_risk"]
+        )
         if cause is None or reason in (Reason.NOT_PREDICTIVE, Reason.NOT_IN_TABLE):
             return lead
-        stability = self.analysis.stability
         return replace(
             lead,
             cause=cause,
-            agreement=float(found.agreement.iat[row]),
-            support=float(found.support.iat[row]),
-            rerun_support=None if rerun is None else rerun.support,
-            hidden_chance=(stability.hidden_signs if stability else {}).get(cause.name, math.nan),
-            lowest=float(found.causes["low"].iat[row]),
-            strength=float(found.strength.iat[row]),
-            basis=given.get("basis"),
+            rerun_support=rerun.get("support"),
+            hidden_chance=self.hidden_chances.get(cause.name, math.nan),
+            lowest=leading["low"],
+            basis=None if pd.isna(given["basis"]) else given["basis"],
+            **{name: own[name] for name in ("agreement", "support", "strength")},
         )
 
-    def variables(self) -> dict[str, Contribution]:
-        analysis, model, found, rerun = self.analysis, self.model, self.explanation, self.rerun
-        values, imputed = self._cells(found.values), self._cells(found.imputed)
-        lowest, highest = map(self._cells, (found.attribution.low, found.attribution.high))
-        recorded, outside = self._recorded(found.measurements), self._cells(found.out_of_range)
-        sources, parts = self._sources(values), {}
-        for name, value in values.items():
-            said = columns.spoken(analysis, name, recorded[name])
-            is_amount = not columns.is_category(model, name)
-            part = Contribution(
+    @_remembered
+    def _value(self, name: str, recorded: Any) -> _Row:
+        """How one value of any column is spoken of."""
+        said = columns.spoken(self.analysis, name, recorded)
+        norm = columns.read_norm(columns.placement_of(self.analysis, name), recorded)
+        is_fitted = name in self.cells["values"][0]
+        is_word = columns.is_category(self.model, name) if is_fitted else isinstance(recorded, str)
+        unit = "" if is_word else columns.unit_of(self.analysis, name)
+        if not is_fitted:
+            return {"measured": said, "unit": unit, "norm": norm}
+        is_coded = said in ("0", "1", "2") and self.model.kinds_[name] == "yes/no"
+        amount = None if is_word else float(recorded)
+        return {"measured": said, "unit": unit, "norm": norm, "coded": is_coded, "amount": amount}
+
+    @_remembered
+    def _about(self, name: str) -> _Row:
+        """What is true of a variable in every patient."""
+        return {
+            "causal": bool(self.model.causal_[name]),
+            "linked_to": columns.linked_to(self.model, name),
+            "background": name in self.model.background_,
+            "label": self.labels[name],
+            "measure": self.analysis.recipe.exam_of(name)[0],
+            "exam": self.exams.get(name, 0),
+        }
+
+    def _variables(self, at: int, rerun: _Row) -> dict[str, Contribution]:
+        cells = {name: each[at] for name, each in self.cells.items()}
+        sources = self._sources(at, cells["values"])
+        return {
+            name: Contribution(
                 name=name,
                 value=value,
-                causal=bool(model.causal_[name]),
-                measured=said,
-                imputed=imputed[name],
-                out_of_range=outside[name],
-                linked_to=columns.linked_to(model, name),
+                imputed=cells["imputed"][name],
+                out_of_range=cells["outside"][name],
                 explained_by=sources.get(name, ()),
-                amount=float(recorded[name]) if is_amount else None,
-                low=None if rerun is None else float(rerun.low[name]),
-                high=None if rerun is None else float(rerun.high[name]),
-                span=(lowest[name], highest[name]),
-                background=name in model.background_,
-                label=self.labels[name],
-                measure=analysis.recipe.exam_of(name)[0],
-                exam=self.exams.get(name, 0),
-                coded=model.kinds_[name] == "yes/no" and said in ("0", "1", "2"),
-                unit=columns.unit_of(analysis, name) if is_amount else "",
-                norm=columns.read_norm(columns.placement_of(analysis, name), recorded[name]),
+                low=rerun["low"][name] if rerun else None,
+                high=rerun["high"][name] if rerun else None,
+                span=(cells["low"][name], cells["high"][name]),
+                **self._about(name),
+                **self._value(name, self.recorded[at][name]),
+                **self._standing(at, (name,), value),
             )
-            parts[name] = self._on_the_map(part)
-        return parts
+            for name, value in cells["values"].items()
+        }
 
-    def _sources(self, values: dict[str, float]) -> dict[str, tuple[str, ...]]:
+    def _sources(self, at: int, values: dict[str, float]) -> dict[str, tuple[str, ...]]:
         """For each variable that raises the risk mostly through what lies upstream, the variables
         there that raise it, the strongest first."""
-        model, clear, upstream = self.model, self.model.clear_size_, defaultdict(list)
+        clear, upstream = self._for_all["answer_size"], defaultdict(list)
         for source in sorted(values, key=lambda name: (-values[name], name)):
-            for name in nx.descendants(model.causes_, source) if values[source] > clear else ():
+            for name in self._downstream(source) if values[source] > clear else ():
                 upstream[name].append(source)
-        if not (upstream and model.predictive_):
+        if not (upstream and self._for_all["predictive"]):
             return {}
-        ordinary = model.ordinary_shapley_values(self.measurements).iloc[0]
+        ordinary = self._ordinary[at]
         inherited = (name for name in upstream if ordinary[name] > max(clear, 3 * values[name]))
         return {name: tuple(upstream[name]) for name in inherited}
 
-    def groups(self, parts: dict[str, Contribution]) -> dict[str, Contribution]:
-        model, found, rerun, groups = self.model, self.explanation.attribution, self.rerun, {}
-        for name, variables in model.groups_.items():
-            members, titled = [parts[each] for each in variables], name in model.named_groups_
-            group = Contribution(
-                name=name,
-                value=sum(each.value for each in members),
-                causal=all(each.causal for each in members),
-                measured=", ".join(each.measured for each in members),
-                imputed=any(each.imputed for each in members),
-                out_of_range=any(each.out_of_range for each in members),
-                linked_to=columns.linked_to(model, *variables),
-                low=None if rerun is None else float(rerun.group_low[name]),
-                high=None if rerun is None else float(rerun.group_high[name]),
-                span=(self._cells(found.group_low)[name], self._cells(found.group_high)[name]),
-                members=tuple(sorted(members, key=lambda m: (m.name in model.computed_, -m.value))),
-                titled=titled,
-                label=name if titled else joined([each.label for each in members], 4),
-            )
-            groups[name] = self._on_the_map(replace(group, by_exam=self._by_exam(group)))
-        return groups
-
-    def _by_exam(self, group: Contribution) -> tuple[tuple[int, float], ...]:
-        """The members' own values will not do: where two exams are linked, neither comes first."""
-        exams = sorted({each.exam for each in group.members})
-        if len(exams) < 2 or not exams[0]:
-            return ()
-        totals = self._foretold[[each.name for each in group.members]].sum(axis="columns")
-        gains = np.diff([0, *totals[exams[:-1]], group.value])
-        return tuple(zip(exams, gains.tolist(), strict=True))
+    @_remembered
+    def _downstream(self, name: str) -> set[str]:
+        return nx.descendants(self.model.causes_, name)
 
     @cached_property
-    def _foretold(self) -> pd.DataFrame:
+    def _ordinary(self) -> list[_Row]:
+        return _cells(self.model.ordinary_shapley_values(self.measurements))
+
+    @cached_property
+    def _groups(self) -> dict[str, tuple[tuple[str, ...], _Row]]:
+        """Each one's variables, and what is true of it in every patient."""
+        model, groups = self.model, {}
+        for name, variables in model.groups_.items():
+            labels = [self.labels[each] for each in variables]
+            about: _Row = {"titled": name in model.named_groups_}
+            about["label"] = name if about["titled"] else joined(labels, 4)
+            about["linked_to"] = columns.linked_to(model, *variables)
+            groups[name] = variables, about
+        return groups
+
+    def _group(
+        self, at: int, name: str, parts: dict[str, Contribution], rerun: _Row
+    ) -> Contribution:
+        (variables, about), computed = self._groups[name], self.model.computed_
+        members = [parts[each] for each in variables]
+        ranked = sorted(members, key=lambda each: (each.name in computed, -each.value))
+        value = sum(each.value for each in members)
+        group = Contribution(
+            name=name,
+            value=value,
+            causal=all(each.causal for each in members),
+            measured=", ".join(each.measured for each in members),
+            imputed=any(each.imputed for each in members),
+            out_of_range=any(each.out_of_range for each in members),
+            low=rerun["group_low"][name] if rerun else None,
+            high=rerun["group_high"][name] if rerun else None,
+            span=(self.cells["group_low"][at][name], self.cells["group_high"][at][name]),
+            members=tuple(ranked),
+            by_exam=self._by_exam(at, members),
+            **about,
+            **self._standing(at, variables, value),
+        )
+        if self.model.grounds_ is None:
+            return group
+        places = self._on_the_map(variables)[0]
+        own = [each for each in ranked if each.name in places]
+        states = {each.match and each.match.state for each in places.values()}
+
+        def rank(member: Contribution) -> tuple[Any, ...]:
+            """Towards harm, abnormal at all, measured, when it arose, furthest out, largest."""
+            side, harmful, norm = member.norm.state_side, places[member.name].harmful, member.norm
+            shows = side not in harmful, not (side and harmful)
+            when = member.imputed, member.exam != (group.arose or member.exam)
+            return (*shows, *when, not norm.word, -norm.times, -abs(member.value))
+
+        is_one_state = len(states) == 1 and None not in states
+        if is_one_state or (group.by_exam and len({each.measure for each in own}) == 1):
+            return replace(group, telling=min(own, key=rank))
+        return group
+
+    def _by_exam(self, at: int, members: list[Contribution]) -> tuple[tuple[int, float], ...]:
+        """The members' own values will not do: where two exams are linked, neither comes first."""
+        exams = sorted({each.exam for each in members})
+        if len(exams) < 2 or not exams[0]:
+            return ()
+        totals = self._foretold(at)[[each.name for each in members]].sum(axis="columns")
+        gains = np.diff([0, *totals[exams[:-1]], sum(each.value for each in members)])
+        return tuple(zip(exams, gains.tolist(), strict=True))
+
+    @_remembered
+    def _foretold(self, at: int) -> pd.DataFrame:
         """For each exam, the values had the later ones been as expected from those up to it."""
         recipe, exams = self.analysis.recipe, pd.RangeIndex(1, max(self.exams.values()))
-        own, known = self.measurements.iloc[[0] * len(exams)].set_axis(exams), {}
+        own, known = self.measurements.iloc[[at] * len(exams)].set_axis(exams), {}
         for name in recipe.columns:
             blank = np.full(len(exams), -1)
             cells = recipe.categories(name, blank) if name in recipe.levels else blank * np.nan
@@ -255,74 +335,55 @@ class _Patient:
                 known[name] = known[name].where(is_later, own[name].to_numpy())
         return self.model.shapley_values(recipe.fill(pd.DataFrame(known))[own.columns])
 
-    def _on_the_map(self, part: Contribution) -> Contribution:
-        """With what the map makes of a variable or a group, as the verdict reads it."""
+    @_remembered
+    def _on_the_map(self, names: tuple[str, ...]) -> tuple[dict[str, Placement], Reading, _Row]:
+        """What the map makes of a variable or a group, as the verdict reads it."""
         model, grounds = self.model, self.model.grounds_
-        if grounds is None or part.background:
-            return part
-        own = [m for m in part.variables if m.name not in model.computed_] or [*part.variables]
-        places = {each.name: columns.placement_of(self.analysis, each.name) for each in own}
-        kind = model.outcome_scale_.kind
-        reading = grounds.read(list(places), model.fitted_.overview, kind, self.measurements)
+        assert grounds is not None
+        own = [name for name in names if name not in model.computed_] or [*names]
+        places = {name: columns.placement_of(self.analysis, name) for name in own}
+        reading = grounds.read(own, model.fitted_.overview, self.scale.kind, self.measurements)
+        about: _Row = {"grounded": bool(reading.bases)}
+        about["placed"] = " ".join(dict.fromkeys(each.reason for each in places.values()))
+        return places, reading, about | {"two_way": any(e.entangled for e in places.values())}
+
+    def _standing(self, at: int, names: tuple[str, ...], value: float) -> _Row:
+        if (grounds := self.model.grounds_) is None or self._about(names[0])["background"]:
+            return {}
+        places, reading, about = self._on_the_map(names)
         # A value on the harmless side is only against the map if its bar raises the risk.
-        matters = part.value > 0 or not places.keys().isdisjoint(grounds.against)
-        states = {each.match and each.match.state for each in places.values()}
+        matters = value > 0 or not places.keys().isdisjoint(grounds.against)
+        return about | {"against": bool(reading.against[at]) and matters}
 
-        def rank(member: Contribution) -> tuple[Any, ...]:
-            """Towards harm, abnormal at all, measured, when it arose, furthest out, largest."""
-            side, harmful, norm = member.norm.state_side, places[member.name].harmful, member.norm
-            shows = side not in harmful, not (side and harmful)
-            is_other_exam = member.exam != (part.arose or member.exam)
-            return (
-                *shows,
-                member.imputed,
-                is_other_exam,
-                not norm.word,
-                -norm.times,
-                -abs(member.value),
-            )
+    @cached_property
+    def _hidden(self) -> list[_Row]:
+        grounds = self.model.grounds_
+        assert grounds is not None
+        frame = self.measurements.join(self.explanation.beside.iloc[self.rows])
+        return _cells(grounds.hidden(frame, self.explanation.imputed.iloc[self.rows]))
 
-        measures = {each.measure for each in own}
-        is_one_state = bool(part.members) and len(states) == 1 and None not in states
-        is_one_state = is_one_state or (bool(part.by_exam) and len(measures) == 1)
-        return replace(
-            part,
-            grounded=bool(reading.bases),
-            against=bool(reading.against[0]) and matters,
-            placed=" ".join(dict.fromkeys(each.reason for each in places.values())),
-            two_way=any(each.entangled for each in places.values()),
-            telling=min(own, key=rank) if is_one_state else None,
-        )
-
-    def signs(self, parts: dict[str, Contribution], weigh: bool) -> tuple[Sign, ...]:
+    def _signs(self, at: int, parts: dict[str, Contribution]) -> tuple[Sign, ...]:
         """The abnormal first, the furthest out leading, and those that were not measured last."""
-        analysis, grounds, beside = self.analysis, self.model.grounds_, self.explanation.beside
-        if grounds is None or beside.columns.empty:
+        if (found := self.model.map_) is None:
             return ()
-        hidden, signs = {}, []
-        if weigh:
-            frame = self.measurements.join(beside.iloc[[self.row]])
-            hidden = grounds.hidden(frame, self.explanation.imputed.iloc[[self.row]]).iloc[0]
-        arrows = {(each.cause, each.effect) for each in grounds.table_map.connections}
-        sides = {name: part.norm.state_side for name, part in parts.items()}
-        for name, value in self._recorded(beside).items():
-            placement = columns.placement_of(analysis, name)
-            sign = Sign(name, self.labels[name], placement.role, "")
-            if not pd.isna(value):
-                unit = "" if isinstance(value, str) else columns.unit_of(analysis, name)
-                said, norm = (
-                    columns.spoken(analysis, name, value),
-                    columns.read_norm(placement, value),
-                )
-                sign = replace(sign, measured=said, unit=unit, norm=norm)
-            if clue := next((c for c in placement.clues if c.side == sign.norm.state_side), None):
-                shown = (cause for cause, side in clue.fits if sides.get(cause) == side)
-                fits = tuple(cause for cause in shown if (cause, name) in arrows)
+        hidden = self._hidden[at] if self.given[at]["reason"] == Reason.NOT_IN_TABLE else {}
+        sides, signs = {name: part.norm.state_side for name, part in parts.items()}, []
+        for name, value in self.beside[at].items():
+            said = {"measured": ""} if pd.isna(value) else self._value(name, value)
+            sign = Sign(name, self.labels[name], found[name].role, **said)
+            if clue := next((c for c in found[name].clues if c.side == sign.norm.state_side), None):
+                direct = {each.cause for each in found.connections if each.effect == name}
+                fits = tuple(c for c, side in clue.fits if sides.get(c) == side and c in direct)
                 sign = replace(sign, finding=clue.finding, fits=fits, points_to=clue.points_to)
-                sign = replace(sign, hidden=float(hidden.get(name, 0.0)))
+                sign = replace(sign, hidden=hidden.get(name, 0.0))
             signs.append(sign)
         signs.sort(key=lambda sign: (BESIDE_THE_FIT.index(sign.role), -sign.norm.times))
         return tuple(sorted(signs, key=lambda sign: (not sign.measured, not sign.norm.side)))
+
+
+def _cells(frame: pd.DataFrame) -> list[_Row]:
+    names = list(frame.columns)
+    return [dict(zip(names, row, strict=True)) for row in frame.to_numpy(dtype=object).tolist()]
 
 
 def _known(value: float) -> float | None:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import log
 
 from eel_core.analysis import Analysis
 from eel_core.answers.knowledge import NO_CANDIDATE
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
 from eel_core.answers.patient.beside import fit_sentence, is_plural, outside_sentence
 from eel_core.answers.patient.reading import read_patient
-from eel_core.answers.patient.starting_point import background_words, totals, why_typical_differs
+from eel_core.answers.patient.starting_point import background_words, totals
 from eel_core.answers.trust.sentences import sign_sentence
 from eel_core.answers.wording import capitalised, in_sentence, listed, number, percent, word_count
 from eel_core.basics.text import isolate
@@ -16,50 +17,47 @@ from eel_core.estimator.explanation import Explanation
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.model.verdict import Reason
 
-ABOUT_BARS = (
-    "A solid bar is the effect of something that began there. A hatched bar is predictive only: it "
-    "may follow from the outcome, or stand in for another variable or an unmeasured cause."
-)
+MARKER = "may only be a marker"
+_VERDICTS = {"firm": "Firm cause", "possible": "Possible cause", "none": "No cause named"}
 _REASONS = {
-    Reason.NO_CANDIDATE: "No column of this table could be a cause, so none is named.",
-    Reason.NOT_PREDICTIVE: "No cause can be named from measurements that do not predict.",
-    Reason.NOT_IN_TABLE: "Signs that no measured cause accounts for outweigh every measured cause.",
-    Reason.LOW_RISK: "No cause is named for a low risk that is below the cohort's typical one.",
+    Reason.NO_CANDIDATE: "Nothing in this table could be a cause.",
+    Reason.NOT_PREDICTIVE: "These measurements do not tell who has the outcome.",
+    Reason.NOT_IN_TABLE: "The signs point to something that matters more than anything measured.",
+    Reason.LOW_RISK: "The risk is low, and lower than is usual among these patients.",
     Reason.NO_CLEAR_CAUSE: "No measurement adds enough to be named.",
-    Reason.IMPOSSIBLE_VALUE: "No answer is firm while a value is impossible.",
-    Reason.IMPROBABLE_VALUE: "No answer is firm while a value is in doubt.",
-    Reason.AGAINST_MAP: "Its effect here runs against the clinical map, which is likely bias.",
-    Reason.OUTWEIGHED: "It is a known cause and abnormal, but other values outweigh or offset it.",
-    Reason.SMALL_EFFECT: "It adds the most, but too little to be taken for the main cause.",
-    Reason.UNREMARKABLE: "This patient's values do not clearly show it.",
-    Reason.CHECK_FAILED: "An assumption check failed, so no answer is firm.",
-    Reason.OPEN_LINKS: "Whether it leads depends on links whose direction is open.",
-    Reason.SAMPLING_ERROR: "The cohort is too small to be sure that it leads.",
+    Reason.IMPOSSIBLE_VALUE: "No cause is firm while a value is impossible.",
+    Reason.IMPROBABLE_VALUE: "No cause is firm while a value is in doubt.",
+    Reason.AGAINST_MAP: "Here it acts the opposite way to the textbook, which is likely bias.",
+    Reason.OUTWEIGHED: "It counts, but other values add more, or cancel it out.",
+    Reason.SMALL_EFFECT: "It adds the most, but too little to be sure that it is the main cause.",
+    Reason.UNREMARKABLE: "This patient's values for it are normal, or disagree with each other.",
+    Reason.CHECK_FAILED: "This table failed a check of the method, so no cause is firm.",
+    Reason.OPEN_LINKS: "It is hard to separate from other measurements that move with it.",
+    Reason.SAMPLING_ERROR: "There are too few patients to be sure that it matters most.",
     Reason.HIDDEN_CAUSE: "It may stand in for a cause that was not measured.",
-    Reason.RERUNS_DISAGREE: "It depends on which patients are in the cohort.",
-    Reason.HOLDS: "It adds the most, and holds under most ways of settling what is uncertain.",
+    Reason.RERUNS_DISAGREE: "It could be down to which patients happened to be in the table.",
+    Reason.HOLDS: "It adds more than anything else that was measured, by too much to be chance.",
 }
 _TO_BE_FIRM = {
     Reason.NO_CANDIDATE: "Add likely causes to the table, or correct a role on the Analysis page.",
     Reason.NOT_IN_TABLE: "Measuring what they point to would tell.",
     Reason.IMPOSSIBLE_VALUE: "To be firm, it needs the value or its unit corrected.",
-    Reason.IMPROBABLE_VALUE: "To be firm, it needs values like those that the model has seen.",
+    Reason.IMPROBABLE_VALUE: "To be firm, it needs values like those of the other patients.",
     Reason.IMPUTED: "To be firm, it needs a measured value.",
     Reason.CHECK_FAILED: "The Trust page says which, and what may mend it.",
     Reason.AGAINST_MAP: "If you know that it acts this way, call it a cause on the Analysis page.",
-    Reason.OUTWEIGHED: "To be firm, it would have to add the most, to a risk that is not low.",
+    Reason.OUTWEIGHED: "A firm cause adds the most, and leaves the patient worse off than usual.",
     Reason.SMALL_EFFECT: "To be firm, it would need a larger effect in this patient.",
     Reason.UNREMARKABLE: "To be firm, it needs an abnormal value, and none that disagrees.",
-    Reason.OPEN_LINKS: "To make it firm, give those links a direction on the Analysis page.",
+    Reason.OPEN_LINKS: "If you know which comes first, say so on the Analysis page.",
     Reason.SAMPLING_ERROR: "More patients could make it firm.",
     Reason.HIDDEN_CAUSE: "To be firm, it needs that cause measured.",
     Reason.RERUNS_DISAGREE: "More patients could make it firm.",
 }
 _BASES = {
-    "yours": "That it comes before the outcome rests on your word.",
+    "yours": "That it comes before the outcome was assumed in setting up this analysis.",
     "time": "It was measured in people who were still free of the outcome.",
-    "data": "That it comes before the outcome rests on the data: they behave as the method "
-    "assumes, in enough patients for a failure to have shown.",
+    "data": "Only the pattern of the data says that it comes before the outcome.",
 }
 _ORDINALS = ("first", "second", "third", "fourth", "fifth")
 _CLOSE_SECOND = 0.75
@@ -129,9 +127,9 @@ def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
     if cause.arose:
         verb += f", {_when(cause)}"
     if cause.titled and cause.telling and members:
-        return f"{subject} {verb}: {_finding(cause.telling)}{usually}."
+        return f"{subject} {verb}: {finding(cause.telling)}{usually}."
     ranked = sorted(cause.members, key=lambda each: not each.norm.word)
-    values = [_finding(each) for each in ranked[:members]]
+    values = [finding(each) for each in ranked[:members]]
     if cause.titled:
         return f"{subject} {verb}{': ' * bool(values)}{', '.join(values)}."
     values = values or [isolate(cause.members[0].label)]
@@ -155,7 +153,7 @@ def history_sentence(answer: PatientAnswer) -> str:
     cause = answer.named
     if cause is None or not cause.arose:
         return ""
-    parts = [f"{answer.signed(value)} at {_exam(exam)}" for exam, value in cause.by_exam]
+    parts = [f"{answer.size(value)} at {_exam(exam)}" for exam, value in cause.by_exam]
     shown = cause.telling or cause.members[0]
     course = sorted((e for e in cause.members if e.measure == shown.measure), key=lambda e: e.exam)
     readings = ", then ".join(isolate(e.reading) + " (imputed)" * e.imputed for e in course)
@@ -169,10 +167,10 @@ def history_sentence(answer: PatientAnswer) -> str:
 def opening(answer: PatientAnswer, most_words: int) -> tuple[str, str]:
     """The headline and the totals, as full as they can be in so many words."""
     if answer.doubts:
-        return headline(answer), f"{totals(answer, 3).removesuffix('.')}, if the record is right."
+        return headline(answer), f"{totals(answer, 2).removesuffix('.')}, if the record is right."
     if outside := outside_sentence(answer):
         return headline(answer), outside
-    steps = (3, 0), (2, 0), (2, 1), (1, 0), (1, 1), (1, 2), (1, 3), (0, 2), (0, 3)
+    steps = (3, 0), (2, 0), (1, 0), (1, 1), (1, 2), (0, 1), (0, 2)
     for members, brevity in steps:
         said, levels = headline(answer, members), totals(answer, brevity)
         if word_count(said, levels) <= most_words:
@@ -185,7 +183,13 @@ def opening(answer: PatientAnswer, most_words: int) -> tuple[str, str]:
 
 
 def verdict(answer: PatientAnswer) -> str:
-    return f"Cause: {answer.verdict}" + " (provisional)" * answer.provisional
+    return _VERDICTS[answer.verdict] + ", not yet rechecked" * answer.provisional
+
+
+def summary(answer: PatientAnswer) -> str:
+    """The cause, the verdict and the risk, for a page that is not the patient's own."""
+    lead = f"Patient {isolate(answer.patient_id)}: {headline(answer, 1)} {verdict(answer)}."
+    return f"{lead} {totals(answer)}"
 
 
 def details(answer: PatientAnswer) -> list[str]:
@@ -199,7 +203,7 @@ def details(answer: PatientAnswer) -> list[str]:
     -------
     list of str
     """
-    return [totals(answer), *reasons(answer), *filter(None, [why_typical_differs(answer)])]
+    return [totals(answer), *reasons(answer)]
 
 
 def reasons(answer: PatientAnswer) -> list[str]:
@@ -212,9 +216,7 @@ def reasons(answer: PatientAnswer) -> list[str]:
     if cause is not None:
         sentences += filter(None, _about_cause(answer, cause))
     if answer.shared > max([answer.answer_size, *(abs(part.value) for part in answer.beyond)]):
-        sentences.append("The largest part is shared among linked variables.")
-    if cause is not None and answer.total < answer.start:
-        sentences.append("Other values more than offset it.")
+        sentences.append("The largest part comes from several measurements acting together.")
     if (cause or reason is Reason.NOT_IN_TABLE) and answer.diagnosis == 0 and not answer.continuous:
         sentences.append(f"This is about risk only: this patient {answer.outcome.has_not}.")
     return sentences
@@ -238,11 +240,11 @@ def cautions(answer: PatientAnswer) -> list[str]:
         sentences.append(_REASONS[Reason.AGAINST_MAP])
     if outside:
         sentences.append(
-            f"Outside the range that the model was fitted on: {listed(outside, 6)}. "
-            "Check the units; the answer is an extrapolation."
+            f"Beyond the range of all the patients analysed: {listed(outside, 6)}. "
+            "Check the units, and trust the answer less."
         )
     if imputed:
-        sentences.append(f"Not measured, so imputed from the other values: {listed(imputed, 6)}.")
+        sentences.append(f"Not measured, so estimated (imputed): {listed(imputed, 6)}.")
     return sentences
 
 
@@ -256,24 +258,27 @@ def status(answer: PatientAnswer) -> str:
     when = ""
     if answer.scale.kind.is_timed:
         time = "an unknown time" if answer.time is None else answer.scale.time(answer.time)
-        when = f", at {time}"
+        when = f", after {time}" if not answer.scale.is_late else f", at {time}"
     if answer.competed:
         return f"{patient} had a competing event first{when}."
     return f"{patient} {outcome.has if answer.diagnosis else outcome.has_not}{when}."
 
 
-def about_numbers(answer: PatientAnswer) -> str:
-    """What the reruns' agreement is worth. Empty without them, or without a cause."""
-    if answer.cause_frequency is None or answer.named is None:
-        return ""
+def about_bars(answer: PatientAnswer) -> str:
+    """How to read the chart."""
+    doubles = f"doubles the {'odds' if answer.scale.kind.has_classes else 'rate'} of the outcome"
+    lead = f"Each bar compares this patient with a typical one: {answer.size(log(2))} {doubles}."
+    if answer.continuous:
+        lead = "Each bar is how far something moves this patient from a typical one."
     return (
-        "Reruns repeat the analysis on parts of the cohort. A cause holds in one if no rival is "
-        "far ahead. All can miss the same hidden cause, so even a firm answer is not proof."
+        f"{lead} A solid bar counts as an effect. A hatched one {MARKER}: it goes with the "
+        "outcome, but changing it may change nothing. The thin line shows how far a bar could be "
+        "off, and the bar is pale if that reaches no effect. The cause is in bold."
     )
 
 
 def role(answer: PatientAnswer, part: Contribution) -> str:
-    """What one bar may be called. A root cause is settled, raises risk, and needs a verdict.
+    """What one bar may be called. Only that of the answer is called a cause.
 
     Parameters
     ----------
@@ -285,48 +290,38 @@ def role(answer: PatientAnswer, part: Contribution) -> str:
     str
     """
     if part.background:
-        return "background" if part.causal else f"background, linked to {_links(answer, part)}"
+        return "background"
+    if part is answer.named:
+        return _VERDICTS[answer.verdict].lower()
+    if part.may_be_nothing or not answer.predictive:
+        return "may have no effect"
     if not answer.is_settled(part):
-        return f"predictive only: {doubt(answer, part)}"
-    if not answer.predictive:
-        return "unlinked"
-    if abs(part.value) <= answer.answer_size:
-        return "causal, little effect"
-    # The map makes many small contributors known causes, so with it only the answer is the root.
-    is_root = answer.verdict == "firm" and (part is answer.cause or not answer.by_map)
-    if part.value > 0 and answer.affected and is_root:
-        return "root cause"
-    if part is answer.cause and answer.affected and answer.verdict == "possible":
-        return "possible root cause"
+        return f"{MARKER}: {doubt(answer, part)}"
     verb = "raises" if part.value > 0 else "lowers"
-    return f"causal, {verb} {answer.outcome.noun if answer.continuous else 'risk'}"
+    return f"{verb} {answer.outcome.noun if answer.continuous else 'the risk'}"
 
 
 def doubt(answer: PatientAnswer, part: Contribution) -> str:
-    """Why a bar is not settled."""
+    """Why a bar may only be a marker."""
     if part.against:
-        return "against the map, likely bias"
+        return "opposite to the textbook, likely bias"
     if not part.grounded:
-        return "may be a cause, or only go with one" if part.two_way else "not known to be a cause"
-    if part.linked_to:
-        return f"linked to {_links(answer, part)}"
-    if not (part.causal or part.telling):
-        return "its members are linked"
-    return "it depends on other links" if part.low is None else "its interval includes no effect"
+        return "may follow from the outcome" if part.two_way else "not known to be a cause"
+    return f"moves with {_links(answer, part)}" if part.linked_to else "its members move together"
 
 
 def about_group(answer: PatientAnswer) -> str:
     """Empty unless the answer is a group of different things."""
     if not (answer.named and answer.named.members) or answer.named.telling:
         return ""
-    return "The data cannot tell which member it is, or if a hidden cause lies behind the group."
+    return "These move together, so the data cannot tell which of them matters."
 
 
 def _named(part: Contribution) -> str:
     """A variable with the patient's value, or a group with its members'."""
     label = isolate(in_sentence(part.label))
     if not part.members:
-        return _finding(part)
+        return finding(part)
     shown = [part.telling] if part.telling and part.titled else part.members
     members = listed([_named(member) for member in shown], _MEMBERS_NAMED + 1)
     return f"{label} ({members})" if part.titled else f"the group of {members}"
@@ -338,7 +333,7 @@ def joint(part: Contribution) -> str:
     return " " if is_number and not part.label[-1:].isdigit() else ": "
 
 
-def _finding(part: Contribution) -> str:
+def finding(part: Contribution) -> str:
     """A member of a group, as a clinician would list it: 'glucose 368 mg/dL', 'no diabetes'."""
     label = isolate(in_sentence(part.label))
     flags = {"yes": label, "no": f"no {label}"}
@@ -363,7 +358,7 @@ def _reason_and_remedy(answer: PatientAnswer) -> Iterator[str]:
         ask = "what the outcome is, or " * answer.unknown_outcome
         yield f"To make it firm, say on the Analysis page {ask}that this is a cause, if you know."
     elif cause is not None and reason is Reason.OPEN_LINKS and cause.linked_to:
-        yield f"It may be only a marker, as it is linked to {_links(answer, cause)}."
+        yield f"It {MARKER}, since it moves together with {_links(answer, cause)}."
     else:
         yield _REASONS[reason]
     if reason in _TO_BE_FIRM:
@@ -374,19 +369,28 @@ def _about_cause(answer: PatientAnswer, cause: Contribution) -> Iterator[str]:
     """Its basis, its reruns, and the next cause, where that rivals it or is surer."""
     yield about_group(answer)
     if answer.basis == "map":
-        yield from (f"It rests on the clinical map. {cause.placed}", CREDIT)
+        yield from (f"The clinical map lists it as a known cause: {cause.placed}", CREDIT)
     elif answer.basis:
         yield _BASES[answer.basis]
     if answer.cause_is_root_cause and answer.traced_to:
         yield sign_sentence(answer.contribution(answer.traced_to).label)
-    disagree = answer.reason is Reason.RERUNS_DISAGREE
+    disagree, share = answer.reason is Reason.RERUNS_DISAGREE, answer.cause_support
     if answer.provisional:
-        yield "Reruns on parts of the cohort have yet to confirm it."
-    elif answer.cause_support is not None and (disagree or answer.verdict == "firm"):
-        yield f"It holds in {'only ' * disagree}{percent(answer.cause_support)} of reruns."
+        yield "It has yet to be rechecked, by repeating the analysis on parts of the table."
+    elif disagree and cause.may_be_nothing:
+        yield "Its range, the thin line on its bar, allows that it has no effect at all."
+    elif share is not None and (disagree or answer.verdict == "firm"):
+        count = (
+            f"{round(share * answer.reruns)} of {answer.reruns}"
+            if answer.reruns
+            else percent(share)
+        )
+        yield f"It held in {'only ' * disagree}{count} repeat analyses, each of part of the table."
     rivals = [p for p in answer.beyond if p.value > answer.answer_size and p is not cause]
     if rivals and rivals[0].value > cause.value and not answer.is_settled(rivals[0]):
-        yield f"The strongest signal, {_named(rivals[0])}, is {role(answer, rivals[0])}."
+        yield f"The longest bar is that of {_named(rivals[0])}, which {role(answer, rivals[0])}."
+    elif rivals and rivals[0].value > cause.value:
+        yield f"The longest bar is that of {_named(rivals[0])}, but it is not abnormal."
     elif rivals and rivals[0].value > _CLOSE_SECOND * cause.value:
         yield f"Close behind is {_named(rivals[0])}."
     elif answer.verdict != "firm" and (surer := next(filter(answer.is_settled, rivals), None)):
@@ -401,28 +405,25 @@ def comparison_sentence(first: PatientAnswer, second: PatientAnswer) -> str:
     if not first.predictive:
         return levels
     one, other = _leading(first), _leading(second)
-    rooted = all(not a.named or (a.verdict == "firm" and a.affected) for a in (first, second))
-    noun = "root cause" if rooted else "influence"
     if one != other:
-        return f"Top {noun}: {one or 'none'} against {other or 'none'}. {levels}"
-    lead = f"Both have the same top {noun}, {one}" if one else "Neither has a clear root cause"
-    return f"{lead}. {levels}"
+        return f"Cause: {one or 'none named'}, against {other or 'none named'}. {levels}"
+    return f"{f'Both have the same cause, {one}' if one else 'Neither has a cause named'}. {levels}"
 
 
 def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:
     """What ordinary Shapley values would have pointed at instead."""
     name = max(ordinary, key=ordinary.__getitem__, default="")
     if not (answer.predictive and answer.beyond) or ordinary[name] <= answer.answer_size:
-        return "Ordinary Shapley values single out no measurement for this patient."
+        return "A plain risk score singles out no measurement for this patient."
     label = isolate(answer.contribution(name).label)
     if answer.named is None:
-        return f"Ordinary Shapley values point at {label}, but cannot tell a cause from a symptom."
+        return f"A plain risk score points at {label}, but cannot tell a cause from a sign."
     if any(part.name == name for part in answer.named.variables):
         return f"Here both point at {label}{', or its group' * bool(answer.named.members)}."
-    return f"Ordinary Shapley values point at {label}. This analysis points at {_leading(answer)}."
+    return f"A plain risk score points at {label}. This analysis points at {_leading(answer)}."
 
 
 def _leading(answer: PatientAnswer) -> str | None:
     if answer.named is None:
         return None
-    return isolate(answer.named.label) + " (possible)" * (answer.verdict != "firm")
+    return f"{isolate(answer.named.label)} ({answer.verdict})"

@@ -16,7 +16,6 @@ _IS_FEMALE = {
 }
 _ADULT, _OLDEST = 18, 120
 _LAST_FERTILE = 55
-_FAR, _TIMES = 0.08, 1.5
 
 
 def typical_patient(answer: PatientAnswer) -> str:
@@ -61,12 +60,12 @@ def background_words(answer: PatientAnswer) -> str:
 def totals(answer: PatientAnswer, brevity: int = 0) -> str:
     """This patient's total against the starting point. Each step of `brevity` drops some words."""
     lead = level_title(answer.scale, answer.outcome)
-    if brevity > 2:
-        lead = "Predicted" if answer.continuous else f"Risk{answer.scale.by}"
-    who = f"for a typical {typical_patient(answer)} {'here' if brevity else 'in this cohort'}"
     if brevity > 1:
+        lead = "Predicted" if answer.continuous else f"Risk{answer.scale.by}"
+    who = f"for a typical {typical_patient(answer)} here"
+    if brevity > 0:
         who = "typically"
-    own, typical = answer.level(answer.total), answer.typical_level
+    own, typical = answer.levels
     if not answer.beyond:
         return f"{lead}: {own} {who}."
     if answer.reason is Reason.NOT_IN_TABLE:
@@ -74,30 +73,15 @@ def totals(answer: PatientAnswer, brevity: int = 0) -> str:
     return f"{lead}: {own}, against {typical} {who}."
 
 
-def why_typical_differs(answer: PatientAnswer) -> str:
-    """Empty unless the typical risk is far from the cohort's share of cases."""
-    if (share := answer.case_share) is None:
-        return ""
-    typical, middle = (float(answer.scale.risk(at)) for at in (answer.start, answer.baseline))
-    if abs(typical - share) <= _FAR and share / _TIMES < typical < share * _TIMES:
-        return ""
-    causes = []
-    if answer.background and abs(typical - middle) > abs(typical - share) / 4:
-        causes.append(f"allows for {background_words(answer)}")
-    if not causes or abs(middle - share) > abs(typical - share) / 4:
-        causes.append("is the risk at the average log-odds, not the average risk")
-    return (
-        f"The typical risk, {answer.typical_level}, is not the cohort's share of patients "
-        f"{answer.outcome.having} ({percent(share)}): it {', and '.join(causes)}."
-    )
-
-
 def about_totals(answer: PatientAnswer) -> str:
     """How to take the two totals."""
-    words, background = answer.scale.words, background_words(answer)
-    typical = f"The typical patient has the cohort's average {words.scale}"
-    typical += f", moved by this patient's {background}." if background else "."
-    return f"{answer.scale.about_risks} {typical}".lstrip()
+    background = background_words(answer)
+    said = [answer.scale.about_risks, "The typical patient has average measurements"]
+    said[1] += f", and this patient's {background}." if background else "."
+    if (share := answer.case_share) is not None:
+        said.append(f"So their risk is not the share of all patients here {answer.outcome.having}")
+        said.append(f"({percent(share)}).")
+    return " ".join(said).lstrip()
 
 
 def _age(answer: PatientAnswer) -> Contribution | None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.columns import plain_labels
+from eel_core.answers.columns import short_labels
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
 from eel_core.answers.root_causes import once
 from eel_core.answers.wording import in_sentence, listed, number, with_unit
@@ -45,7 +45,7 @@ def _reason(analysis: Analysis, part: Contribution, own: float, expected: Expect
     else:
         usual = f"a {'lower' if way > 0 else 'higher'} outcome"
         counts = "raises the prediction" if way > 0 else "lowers the prediction"
-    other_way = f"goes with {usual} in the cohort, but given the rest of the record it {counts}."
+    other_way = f"goes with {usual} in most patients, but given the rest of the record it {counts}."
     if model.kinds_[name] != "measurement":
         is_reversed = _trend(analysis, name, own) == -way
         return f"{label} {isolate(f'({reading})')} {other_way}" if is_reversed else ""
@@ -54,7 +54,7 @@ def _reason(analysis: Analysis, part: Contribution, own: float, expected: Expect
     side, beyond = np.sign(standing), np.sign(own - expected.values[place])
     position = "high" if standing > 0 else "low"
     if abs(standing) <= _AVERAGE:
-        position = "ordinary for this cohort"
+        position = "ordinary here"
     elif abs(standing) <= _FAR:
         position = f"on the {position} side"
     subject = f"{label} {isolate(reading)} is {position}"
@@ -70,7 +70,7 @@ def _reason(analysis: Analysis, part: Contribution, own: float, expected: Expect
 
 def _unexpected(analysis: Analysis, part: Contribution, beyond: float, expected: Expected) -> str:
     """'higher than expected from this patient's BMI'. Empty if nothing upstream pulls it far."""
-    names, labels = analysis.model.variables_, plain_labels(analysis.recipe)
+    names, labels = analysis.model.variables_, short_labels(analysis)
     place = names.index(part.name)
     pulls = -beyond * expected.pulls[:, place]
     if pulls.max() < _LEAST_PULL:

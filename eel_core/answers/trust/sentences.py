@@ -5,14 +5,12 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import checks_summary
 from eel_core.answers.knowledge import has_candidates, no_candidate
+from eel_core.answers.patient.answer import PatientAnswer
 from eel_core.answers.root_causes import in_repeats, is_continuous
 from eel_core.answers.wording import listed, percent
 from eel_core.basics.text import isolate
 from eel_core.trust import AlphaSweep, Stability
 
-NOT_IN_TABLE = (
-    "This patient's main cause is probably not in this table. Only the measured ones are compared."
-)
 NOTHING_TO_COMPARE = "With no candidate cause, there are no answers to compare."
 
 _HEADLINES = {
@@ -77,15 +75,16 @@ def sweep_sentence(sweep: AlphaSweep, analysis: Analysis) -> str:
     return sentence
 
 
-def patient_sweep_sentence(tops: dict[float, str | None]) -> str:
-    """`tops` holds one patient's leading cause at each alpha."""
-    answers: dict[str, list[str]] = {}
-    for alpha, name in tops.items():
-        answers.setdefault(isolate(name or "no clear root cause"), []).append(f"{alpha:g}")
-    if len(answers) == 1:
-        return f"This patient's leading cause is the same at every alpha: {next(iter(answers))}."
-    parts = [f"{name} at {listed(alphas, len(alphas))}" for name, alphas in answers.items()]
-    return f"This patient's leading cause depends on alpha: {'; '.join(parts)}."
+def patient_sweep_sentence(answer: PatientAnswer, sweep: AlphaSweep, row: pd.DataFrame) -> str:
+    """Where the cause that was named for the patient in `row` would be another, or none."""
+    assert answer.named is not None
+    own, moved = {each.name for each in answer.named.variables}, []
+    for alpha, model in sweep.models.items():
+        if alpha != sweep.chosen and own.isdisjoint(model.root_causes(row)["variables"].iloc[0]):
+            moved.append(f"{alpha:g}")
+    if not moved:
+        return "The same cause is named at every threshold."
+    return f"Another cause, or none, would be named at a threshold of {listed(moved, len(moved))}."
 
 
 def sign_sentence(partner: str) -> str:

@@ -232,8 +232,10 @@ def lesser_changes(regrouped: int, firm_before: int, firm_after: int) -> Iterato
     """What else differs between two runs, where the cause itself stays."""
     if regrouped:
         yield f"For {regrouped:,}, it stays but its group gains or loses members."
-    if firm_before != firm_after:
-        yield f"Firm answers go from {firm_before:,} to {firm_after:,}."
+    # The counts are from before any reruns, so the totals would differ from the Cohort page's.
+    if gain := firm_after - firm_before:
+        more = f"{abs(gain):,} {'more' if gain > 0 else 'fewer'}"
+        yield f"{more} {'answer is' if abs(gain) == 1 else 'answers are'} firm."
 
 
 def _without(analysis: Analysis, dropped: str, found: Agreement) -> str:

@@ -11,7 +11,14 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.analysis.constraints import formulas_in, ordered_pairs
-from eel_core.answers.columns import linked_to, placement_of, plain_labels, spoken, unit_of
+from eel_core.answers.columns import (
+    linked_to,
+    placement_of,
+    plain_labels,
+    short_labels,
+    spoken,
+    unit_of,
+)
 from eel_core.answers.outcome import level
 from eel_core.answers.root_causes import is_continuous, once, representatives, sides
 from eel_core.answers.wording import with_unit
@@ -96,7 +103,7 @@ def levers(analysis: Analysis) -> Levers:
     given = tuple(name for name in model.variables_ if is_given(analysis, name))
     ends = restore(model.ranges_.T)
     ranges = {name: (float(low), float(high)) for name, (low, high) in ends.items()}
-    numeric, computed, labels = list(ranges), dict(model.computed_), plain_labels(recipe)
+    numeric, computed, labels = list(ranges), dict(model.computed_), short_labels(analysis)
     formulas: list[Formula] = []
     ordered: dict[tuple[str, str], float] = {}
     if (explanation := analysis.explanation) is None:
@@ -113,7 +120,7 @@ def levers(analysis: Analysis) -> Levers:
         formulas = formulas_in(model, rows[numeric], given)
         computed |= {numeric[f.variable]: tuple(numeric[at] for at in f.parts) for f in formulas}
         free = [name for name in numeric if name not in (*given, *computed)]
-        ordered = ordered_pairs(rows[free], labels)
+        ordered = ordered_pairs(rows[free], plain_labels(recipe))
     each = {
         name: _lever(analysis, labels[name], ranges.get(name), rows[name], usual[name])
         for name in model.variables_

@@ -81,10 +81,10 @@ def suggestion(analysis: Analysis, explanation: Explanation, answer: PatientAnsw
     gain = scenario.before - scenario.after
     if gain < _WORTH_SAYING * analysis.model.clear_size_ or before == after or scenario.doubts:
         return ""
-    subject = _subject(analysis, is_sure=answer.verdict == "firm" and not scenario.linked)
+    subject = _subject(analysis, is_sure=answer.verdict == "firm")
     typical = "" if scenario.stopped_by else f", {typical_words(analysis)}"
     if span := span_words(scenario):
-        after += f" ({span}, depending on the open links)"
+        after += f" (perhaps {span})"
     settings = joined([*map(_setting, scenario.changed)], _MOST_NAMED)
     return f"With {settings}{typical}, the {subject} would be {after} instead of {before}."
 
@@ -125,7 +125,7 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
     way = np.sign(change) * (abs(change) > _VISIBLE * analysis.model.clear_size_)
     is_reversed = way and all(_by_map(analysis, move) == -way for move in scenario.changed)
     if against := [label(name) for name in names if is_reversed or _is_against(analysis, name)]:
-        said.append(f"Likely bias: the effect of {listed(against)} runs against the clinical map.")
+        said.append(f"Likely bias: the effect of {listed(against)} is opposite to the textbook.")
     was, now = (
         scenario.scale_before.risk(scenario.before),
         scenario.scale_after.risk(scenario.after),
@@ -141,20 +141,20 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
         said.append(f"This change to {listed(harms)} harms health. {gain}")
     if baseless := [label(name) for name in names if not bases_of(analysis, [name])]:
         said.append(
-            f"Only a prediction: nothing shows {listed(baseless)} to come before the outcome, so "
-            "the change may not do this."
+            f"May only be a marker: nothing shows that {listed(baseless)} comes before the "
+            "outcome, so changing it may do nothing."
         )
     elif scenario.linked:
         links = [
-            f"{isolate(label(name))} is linked to {listed([*map(label, others)], 2)}"
+            f"{isolate(label(name))} moves together with {listed([*map(label, others)], 2)}"
             for name, others in scenario.linked
         ]
         said.append(
-            f"Only a prediction: {joined(links, _MOST_NAMED)}. The data cannot tell cause from "
-            "effect there, so the change may not do this."
+            f"The size is uncertain: {joined(links, _MOST_NAMED)}, so this change alone may do "
+            "more or less."
         )
     elif scenario.changed and analysis.model.checks_failed_:
-        said.append("Only a prediction: a check of the method's assumptions failed. See Trust.")
+        said.append("The size is uncertain: this table failed a check of the method. See Trust.")
     if treatments := [label(name) for name in names if is_treatment(analysis, name)]:
         said.append(
             f"Unless it was randomised, the figure for {listed(treatments)} reflects who is "

@@ -256,7 +256,8 @@ def _warnings(prepared: Prepared, positions: Floats, plan: Plan) -> tuple[str, .
         names = joined([f"'{name}'" for name in prepared.wild], 6)
         warnings.append(
             f"Values of {names} lie so far from the rest that they may be mistakes, or codes for "
-            "missing. Those patients were left out of the fit, but are explained. Check the file."
+            "missing. Those patients are counted and explained like the others, but are not "
+            "allowed to bend the model's curves. Check the file."
         )
     warnings += filter(None, [plan.outcome.scarcity(y)])
     rare = []

@@ -208,8 +208,8 @@ def _follow(found: Timeline, records: Records, roles: Roles, onset: Floats) -> t
     ):
         text = f"Death is taken as censoring for {counted(died, 'patient')}, which overstates risks"
         found.warn(text, Remedy("Let it compete.", "competing", "death"))
-    numbers, unit = np.where(is_case, onset - zero, end), "days" * records.is_dated
-    found.columns[time.name] = Column(time.name, "number", numbers, unit=unit)
+    numbers = np.where(is_case, onset - zero, end)
+    found.columns[time.name] = Column(time.name, "number", numbers, unit="days")
     return is_case, time.name
 
 

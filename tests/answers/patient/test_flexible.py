@@ -30,7 +30,7 @@ def test_a_group_is_named_with_its_members_values_and_what_cannot_be_told():
     for name in ("systolic", "diastolic"):
         assert f"{name} {answer.contribution(name).measured}" in headline(answer)
     assert "cannot tell which" in details(answer)[2]
-    assert role(answer, answer.cause) == "root cause"
+    assert role(answer, answer.cause) == "firm cause"
     assert answer.cause.span[0] <= answer.cause.value <= answer.cause.span[1]
 
 
@@ -46,24 +46,21 @@ def test_background_is_never_the_cause_though_it_weighs_most():
     assert role(answer, answer.contribution("age")) == "background"
 
 
-def test_only_an_affected_patients_firm_answer_is_called_a_root_cause():
+def test_a_possible_answer_says_why_and_what_is_surer():
     possible = replace(CASE, contributions=(INSULIN, SUGAR), lead=Lead(INSULIN, agreement=0.5))
     assert (headline(possible), possible.verdict) == ("Insulin stands out: 300.", "possible")
     assert details(possible)[1:] == [
-        "It may be only a marker, as it is linked to glucose.",
-        "To make it firm, give those links a direction on the Analysis page.",
+        "It may only be a marker, since it moves together with glucose.",
+        "If you know which comes first, say so on the Analysis page.",
         "A smaller but surer effect comes from sugar 120.",
     ]
-    low = replace(CASE, total=-3.0)
-    for answer in (possible, low, replace(low, diagnosis=0.0), replace(CASE, diagnosis=0.0)):
-        said = [headline(answer), *details(answer), role(answer, answer.cause)]
-        assert "root cause" not in " ".join(said)
+    assert role(possible, INSULIN) == "possible cause"
 
 
 def test_an_unlinked_value_whose_sign_is_open_is_no_root_cause():
     torn = Contribution("salt", 0.6, True, "9", span=(-0.4, 1.2))
-    assert role(CASE, torn).startswith("predictive only")
-    assert role(CASE, replace(torn, span=(0.3, 1.2))) == "root cause"
+    assert role(CASE, torn) == "may have no effect"
+    assert role(CASE, replace(torn, span=(0.3, 1.2))) == "raises the risk"
 
 
 def test_the_gate_takes_every_answer_away_from_a_model_that_does_not_predict():

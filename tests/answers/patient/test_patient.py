@@ -49,28 +49,29 @@ def answer_of(analysis, row):
 
 def test_the_sentence_leads_with_the_cause_its_measured_value_and_the_risk():
     assert headline(CASE) == "Sugar stands out: 120."
-    assert verdict(CASE) == "Cause: firm (provisional)"
-    assert (
-        details(CASE)[0]
-        == "Risk of diabetes: 72%, against 31% for a typical patient in this cohort."
-    )
+    assert verdict(CASE) == "Firm cause, not yet rechecked"
+    assert details(CASE)[0] == "Risk of diabetes: 72%, against 31% for a typical patient here."
 
 
 def test_an_answer_that_reruns_dispute_is_only_possible_and_gives_its_frequency():
-    unstable = replace(CASE, frequency=0.55, reruns_agree=False)
-    assert verdict(unstable) == "Cause: possible"
-    assert "It holds in only 55% of reruns." in details(unstable)
-    assert "It holds in 95% of reruns." in details(replace(CASE, frequency=0.95, reruns_agree=True))
+    unstable = replace(CASE, frequency=0.55, reruns_agree=False, reruns=20)
+    assert verdict(unstable) == "Possible cause"
+    assert "It held in only 11 of 20 repeat analyses" in " ".join(details(unstable))
+    assert "It held in 19 of 20 " in " ".join(details(replace(unstable, frequency=0.95)))
 
 
-def test_a_stronger_linked_variable_is_mentioned_but_as_predictive_only():
+def test_a_stronger_linked_variable_is_mentioned_but_as_a_marker():
     answer = replace(CASE, contributions=(INSULIN, SUGAR), signal=INSULIN)
     assert "insulin" not in headline(answer)
-    assert details(answer)[-1].endswith("insulin 300, is predictive only: linked to glucose.")
+    assert details(answer)[-1].endswith("300, which may only be a marker: moves with glucose.")
 
 
 def test_failed_assumptions_soften_the_answer_too():
     assert replace(CASE, assumptions_fail=True).verdict == "possible"
+
+
+def test_a_risk_no_higher_than_the_typical_one_is_not_firm():
+    assert replace(CASE, total=CASE.start).reason == "outweighed"
 
 
 def test_a_close_second_is_named():
@@ -91,7 +92,7 @@ def test_a_small_value_is_no_root_cause():
 
 
 @pytest.mark.parametrize("make", analyses.WITH_ROWS)
-def test_the_parts_add_up_and_a_linked_variable_is_a_root_cause_only_if_firm(make):
+def test_the_parts_add_up_and_only_the_answer_is_called_a_cause(make):
     analysis = make()
     top = top_root_causes(analysis, analysis.explanation)
     assert analysis.model.causal_[top.dropna().unique().tolist()].all()
@@ -105,9 +106,8 @@ def test_the_parts_add_up_and_a_linked_variable_is_a_root_cause_only_if_firm(mak
             sum(part.value for part in parts)
         )
         for part in (*parts, *answer.groups):
-            if "root cause" in role(answer, part):
-                assert not part.background
-                assert part.causal or (part is answer.cause and answer.verdict == "firm")
+            is_called_a_cause = role(answer, part) in ("firm cause", "possible cause")
+            assert is_called_a_cause == (part is answer.named)
 
 
 def test_a_model_that_does_not_predict_names_no_root_cause():
@@ -125,9 +125,9 @@ def test_a_symptom_gives_way_to_its_source():
     answer = read_patient(analysis, analysis.explanation, patient)
     sentence = contrast_sentence(answer, ordinary_values(analysis, analysis.explanation, patient))
     assert sentence.startswith(
-        f"Ordinary Shapley values point at {answer.contribution(SYMPTOM).label}."
+        f"A plain risk score points at {answer.contribution(SYMPTOM).label}."
     )
-    assert sentence.endswith(f"{answer.contribution(SOURCE).label}.")
+    assert sentence.endswith(f"{answer.contribution(SOURCE).label} (firm).")
     assert answer.contribution(SYMPTOM).explained_by == (SOURCE,)
 
 
@@ -161,6 +161,6 @@ def test_reruns_give_each_value_an_interval_and_the_cause_a_frequency():
 
 
 def test_a_comparison_says_whether_the_root_cause_is_shared():
-    assert comparison_sentence(CASE, CASE).startswith("Both have the same top root cause, sugar.")
+    assert comparison_sentence(CASE, CASE).startswith("Both have the same cause, sugar (firm).")
     only = comparison_sentence(replace(CASE, patient_id="B", root_cause=None), CASE)
-    assert only.startswith("Top root cause: none against sugar.")
+    assert only.startswith("Cause: none named, against sugar (firm).")

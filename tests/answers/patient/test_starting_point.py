@@ -8,10 +8,10 @@ import pytest
 from eel_core import export
 from eel_core.analysis import analyse
 from eel_core.analysis.settings import MethodSettings, Settings
-from eel_core.answers import Contribution, details, headline, read_patient
+from eel_core.answers import Contribution, Lead, details, headline, read_patient
 from eel_core.answers.patient.beside import left_out, record, truth_sentence
 from eel_core.answers.patient.sentences import opening
-from eel_core.answers.patient.starting_point import totals, typical_patient, why_typical_differs
+from eel_core.answers.patient.starting_point import about_totals, totals, typical_patient
 from eel_core.answers.wording import word_count
 from eel_core.cohort import CohortSettings, build_cohort, read_table
 from tests.answers import analyses
@@ -65,7 +65,7 @@ def test_the_typical_patient_is_no_more_than_the_table_says(background, who):
 
 def test_the_comparison_is_with_a_patient_of_the_same_age():
     answer = replace(CASE, contributions=(SUGAR, AGE))
-    assert "72%, against 40% for a typical patient of 62 in this cohort" in totals(answer)
+    assert "72%, against 40% for a typical patient of 62 here" in totals(answer)
 
 
 def test_a_patient_at_low_risk_is_given_no_cause():
@@ -75,9 +75,7 @@ def test_a_patient_at_low_risk_is_given_no_cause():
 
 
 def test_a_typical_risk_far_from_the_share_of_cases_is_explained():
-    assert why_typical_differs(replace(CASE, case_share=0.33)) == ""
-    said = why_typical_differs(replace(CASE, baseline=1.8, case_share=0.72))
-    assert all(part in said for part in ("86%", "72%", "average log-odds"))
+    assert "diabetes (72%)" in about_totals(replace(CASE, baseline=1.8, case_share=0.72))
 
 
 @pytest.mark.parametrize("make", [heart_failure, pbc, analyses.breast_cancer, analyses.awkward])
@@ -86,7 +84,7 @@ def test_the_opening_fits_the_words_that_the_controls_leave(make):
         for spare in (34, 24):  # beside the usual controls, and beside every one
             assert word_count(*opening(answer, spare)) <= spare
         if make in (heart_failure, pbc):
-            assert "in this cohort" in opening(answer, 34)[1]
+            assert " here" in opening(answer, 34)[1]
 
 
 def test_a_name_as_long_as_a_question_is_cut_to_fit():
@@ -118,4 +116,13 @@ def test_the_report_says_which_columns_were_left_out_and_why():
 def test_a_simulated_truth_says_when_the_answer_misses_it():
     answer = replace(CASE, contributions=(SUGAR, Contribution("salt", 0.1, True, "9"), AGE))
     assert truth_sentence(answer, {"sugar": 1, "salt": 0, "age": 3}).endswith("as found here.")
-    assert "salt (+2.00), so this answer misses" in truth_sentence(answer, {"sugar": 1, "salt": 2})
+    assert "7.4), so this answer misses" in truth_sentence(
+        answer, {"sugar": 1, "salt": 2}
+    )
+
+
+def test_the_truth_is_summed_over_a_group_as_the_chart_is():
+    members = tuple(Contribution(name, 0.9, False, "9") for name in "ab")
+    group = Contribution("a and b", 1.8, False, "9, 9", members=members)
+    answer = replace(CASE, contributions=(SUGAR, *members), groups=(group,), lead=Lead(group))
+    assert truth_sentence(answer, {"sugar": 1.5, "a": 1, "b": 1}).endswith("as found here.")

@@ -138,7 +138,7 @@ def test_without_the_cause_the_signs_say_what_was_not_measured():
     assert "MCV 68 fL" in outside_sentence(case)
     assert "to iron deficiency" in outside_sentence(case)
     assert "B12" not in outside_sentence(case)
-    assert not any("root cause" in role(case, part) for part in case.parts)
+    assert not {"firm cause", "possible cause"} & {role(case, part) for part in case.parts}
     assert say.suggestion(analysis, explanation, case) == ""
     control = replace(answer, diagnosis=0.0)
     assert "cause of risk" in headline(control)
@@ -170,11 +170,11 @@ def test_a_cause_without_a_basis_is_hatched_and_says_what_would_make_it_firm():
     explanation, answer = typed(analysis, {"Zeta": 3.0})
     assert answer.reason is Reason.NO_BASIS
     assert not answer.is_settled(answer.cause)
-    assert role(answer, answer.cause) == "predictive only: not known to be a cause"
+    assert role(answer, answer.cause) == "possible cause"
     assert "on the Analysis page that this is a cause" in " ".join(reasons(answer))
     assert say.suggestion(analysis, explanation, answer) == ""
     tried = imagine(analysis, explanation, "new", {"Zeta": 0.0})
-    assert say.scenario_cautions(analysis, tried)[0].startswith("Only a prediction: nothing shows")
+    assert say.scenario_cautions(analysis, tried)[0].startswith("May only be a marker")
     _, lost = typed(analysed(outcome="v9"), {"Zeta": 3.0})
     assert "what the outcome is" in " ".join(reasons(lost))
 
@@ -230,7 +230,7 @@ def test_no_statement_disagrees_with_the_verdict():
         answer = replace(read_patient(analysis, explanation, patient), diagnosis=1.0)
         assert answer.reason == given["reason"][patient]
         assert reasons(answer)
-        roots = [part for part in answer.parts if role(answer, part) == "root cause"]
+        roots = [part for part in answer.parts if role(answer, part) == "firm cause"]
         assert roots == [answer.cause] * (answer.verdict == "firm")
         assert not answer.is_settled(answer.contribution("Zeta"))
 
