@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from python_calamine import load_workbook
+from python_calamine import CalamineWorkbook
 from scipy.special import expit
 
 from eel_core import export
@@ -149,8 +149,8 @@ def test_every_view_gives_every_patient_the_same_answer(key, rerun):
         for row, answer in zip(rows, answers, strict=True):
             written.check_patient(row, answer)
 
-    book = load_workbook(io.BytesIO(export.excel_workbook(analysis)), load_merged_cells=False)
-    sheet = book.get_sheet_by_name("Root causes").to_python()[1:]
+    book = CalamineWorkbook.from_filelike(io.BytesIO(export.excel_workbook(analysis)))
+    sheet = book.get_sheet_by_name("Root causes", load_merged_cells=False).to_python()[1:]
     assert [cells[:3] for cells in sheet] == [[row.Index, row.cause, row.verdict] for row in rows]
     np.testing.assert_allclose([cells[4] for cells in sheet], table["risk"])
 

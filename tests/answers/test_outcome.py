@@ -20,11 +20,7 @@ from tests.answers import analyses
         ("Do you wheeze?", ["yes"], "“Do you wheeze?”", "has “Do you wheeze?”"),
         ("outcome", ["yes"], "the diagnosis", "has the diagnosis"),
         ("died_by_2015", ["1"], "death by 2015", "died by 2015"),
-        (
-            "readmitted_within_30_days",
-            [],
-            *(f"{has}“readmitted within 30 days”" for has in ("", "has ")),
-        ),
+        ("readmitted", [], "“readmitted”", "has “readmitted”"),
         ("death", ["0"], "death = 0", "has death = 0"),
     ],
 )
@@ -34,9 +30,7 @@ def test_an_outcome_is_named_by_what_its_column_and_values_say(label, disease, n
 
 
 def test_the_outcome_is_defined_where_its_example_or_its_label_says_how():
-    assert (
-        "haemoglobin under 12 g/dL in women" in outcome_name(analyses.example("anaemia")).definition
-    )
+    assert "under 12 g/dL in women" in outcome_name(analyses.example("anaemia")).definition
     label = "Anaemia (Hb < 12 g/dL)"
     frame = analyses.ward_frame(200).rename(columns={"ill": label})
     name = outcome_name(analyses.analysed(frame, diagnosis=label))

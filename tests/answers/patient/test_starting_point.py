@@ -116,9 +116,7 @@ def test_the_report_says_which_columns_were_left_out_and_why():
 def test_a_simulated_truth_says_when_the_answer_misses_it():
     answer = replace(CASE, contributions=(SUGAR, Contribution("salt", 0.1, True, "9"), AGE))
     assert truth_sentence(answer, {"sugar": 1, "salt": 0, "age": 3}).endswith("as found here.")
-    assert "7.4), so this answer misses" in truth_sentence(
-        answer, {"sugar": 1, "salt": 2}
-    )
+    assert "7.4), so this answer misses" in truth_sentence(answer, {"sugar": 1, "salt": 2})
 
 
 def test_the_truth_is_summed_over_a_group_as_the_chart_is():
