@@ -105,7 +105,7 @@ def chart(visit: Visit, analysis: Analysis, state: Choices, view: GraphView) -> 
     hint += " Click a group to unfold it." * bool(folded)
     st.caption("Drag to move. " * (state.zoom > 1) + hint)
     if shown and state.coloured:
-        widgets.say(summary(shown.answer))
+        widgets.say(f"{summary(shown.answer)} {shown.answer.outcome.definition}")
     with st.container(horizontal=True):
         if shown:
             label = markdown(f"Colour by the values of patient {shown.patient_id}")

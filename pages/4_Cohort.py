@@ -6,6 +6,7 @@ from eel_app import cohort
 from eel_app.shell import charts, downloads, page, trust, widgets
 from eel_core.answers import knowledge, summarise_cohort
 from eel_core.answers.cohort import cohort_details, cohort_headline, importance_headline
+from eel_core.answers.outcome import outcome_name
 from eel_core.answers.population import population_sentences
 from eel_core.figures.cohort import importance
 
@@ -32,6 +33,7 @@ elif analysis.explanation is None:
 else:
     summary = visit.remember("cohort", lambda: summarise_cohort(analysis), analysis)
     widgets.lead(cohort_headline(summary), [cohort_details(summary)])
+    widgets.note(outcome_name(analysis).definition)
     widgets.say(population_sentences(analysis))
     trust.show_verdict(analysis)
     width = charts.width("cohort_width", 900)

@@ -101,9 +101,10 @@ def _labels(names: list[str], width: int) -> list[str]:
 
 def _kind(model: EEL, name: str) -> Kind:
     members = model.groups_.get(name, (name,))
-    unlinked = model.causal_[list(members)].all()
     if name in model.background_:
-        return Kind.BACKGROUND if unlinked else Kind.LINKED_BACKGROUND
-    if not unlinked or lacks_basis(model).intersection(members):
-        return Kind.LINKED
-    return Kind.CAUSAL if model.predictive_ else Kind.UNLINKED
+        return Kind.BACKGROUND
+    if not model.predictive_:
+        return Kind.UNCLEAR
+    if lacks_basis(model).intersection(members):
+        return Kind.PREDICTIVE
+    return Kind.CAUSAL if model.causal_[list(members)].all() else Kind.LINKED

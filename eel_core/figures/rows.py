@@ -21,10 +21,8 @@ class Kind(Enum):
     CAUSAL = "Could be a cause"
     FIRM = "Firm"
     POSSIBLE = "Only possible"
-    LINKED = "Moves with others"
+    LINKED = "Hard to separate from others"
     BACKGROUND = "Background"
-    LINKED_BACKGROUND = "Background, linked"
-    UNLINKED = "Unlinked"
     ORDINARY = "Cause or sign"
     REST = ""
 
@@ -60,15 +58,14 @@ def add_rows(chart: Chart, bars: Sequence[Bar], axis: str = "x") -> None:
     rows, ink = list(enumerate(bars)), {"color": chart.colours.text, "width": 1.5}
     add_bars(chart, rows, axis)
     if intervals := {row: bar.interval for row, bar in rows if bar.interval}:
+        is_early = any(bar.provisional for bar in bars)
         chart.add(
             x=[end for ends in intervals.values() for end in (*ends, None)],
             y=[end for row in intervals for end in (row, row, None)],
             mode="lines+markers",
             line=ink,
             marker={"symbol": "line-ns", "size": 6, "line": ink},
-            name="Could be this far off"
-            if any(bar.provisional for bar in bars)
-            else "90% interval",
+            name="Could be this far off" if is_early else "90% interval",
             showlegend=axis == "x",
             xaxis=axis,
         )
@@ -153,10 +150,8 @@ def _fill(kind: Kind, colours: Palette) -> Json:
         Kind.LOWERS: (colours.lowers, None),
         Kind.PREDICTIVE: (colours.predictive, hatched),
         Kind.POSSIBLE: (colours.predictive, hatched),
-        Kind.LINKED: (colours.predictive, hatched),
+        Kind.LINKED: (colours.raises, hatched),
         Kind.BACKGROUND: (colours.neutral, None),
-        Kind.LINKED_BACKGROUND: (colours.neutral, hatched),
-        Kind.UNLINKED: (colours.neutral, None),
         Kind.ORDINARY: (colours.neutral, hatched | {"shape": ".", "size": 5, "solidity": 0.35}),
     }.get(kind, (colours.raises, None))
     return {"color": colour, "line": {"color": colour, "width": 1.5}, "pattern": pattern or {}}

@@ -1,14 +1,11 @@
 """Pictures of the assumption checks, and of what comes back when the analysis is run again."""
 
-import pandas as pd
 import plotly.graph_objects as go
 
-from eel_core.answers.columns import lacks_basis, linked_to
 from eel_core.answers.patient.answer import PatientAnswer
-from eel_core.answers.wording import capitalised, percent
+from eel_core.answers.wording import capitalised
 from eel_core.basics import text
 from eel_core.diagnostics.findings import Bars, Check, Curve
-from eel_core.estimator import EEL
 from eel_core.figures import rows
 from eel_core.figures.chart import Chart, Json, label, ticks
 from eel_core.figures.rows import Bar, Kind
@@ -16,7 +13,6 @@ from eel_core.trust import PatientStability
 
 _HEIGHT, _LONE_BAR_HEIGHT, _SMALL_HEIGHT, _PITCH = 320, 160, 210, 26  # in pixels
 _MOST_ANSWERS = 6
-_Share = tuple[str, float, Kind]
 
 
 def check_picture(check: Check, dark: bool = False, small: bool = False) -> go.Figure | None:
@@ -93,26 +89,4 @@ def top_frequencies(
     title = "Repeat analyses in which it had the longest bar"
     chart.axis("x", title, range=[0, 1.3 * answer.reruns], tickvals=[0, answer.reruns])
     chart.axis("y", range=[max(len(names), 3) - 0.5, -0.5])
-    return chart.figure(height)
-
-
-def _kinds(model: EEL) -> dict[str, Kind]:
-    """Of every variable and group."""
-    kinds, unfounded = {}, lacks_basis(model)
-    for name, members in ({name: (name,) for name in model.variables_} | model.groups_).items():
-        kind = Kind.CAUSAL if unfounded.isdisjoint(members) else Kind.POSSIBLE
-        kinds[name] = Kind.PREDICTIVE if linked_to(model, *members) else kind
-    return kinds
-
-
-def _shares(shares: list[_Share], among: pd.Index, title: str, dark: bool) -> go.Figure:
-    chart = Chart(dark)
-    bars = [
-        Bar(share, kind, percent(share), f"{text.plotly(name)}: {percent(share)} of reruns")
-        for name, share, kind in shares
-    ]
-    rows.add_rows(chart, bars)
-    height = rows.label_rows(chart, [label(name, among=among) for name, *_ in shares], _PITCH)
-    chart.axis("x", title, range=[0, 1.2], tickvals=[0, 0.5, 1], tickformat=".0%")
-    chart.axis("y", range=[max(len(bars), 3) - 0.5, -0.5])  # a lone bar is no thicker
     return chart.figure(height)

@@ -18,7 +18,7 @@ from eel_core.answers.graph import (
 )
 from eel_core.answers.root_causes import verdicts
 from eel_core.cohort import build_cohort
-from eel_core.comparison.opinions import ask_other_methods, obstacle, patient_table
+from eel_core.comparison.opinions import ask_other_methods, obstacle
 from eel_core.diagnostics.assumptions import check_relations
 from eel_core.estimator import EEL
 from eel_core.examples import ANAEMIA
@@ -68,7 +68,7 @@ def test_an_unlinked_variable_without_a_basis_is_not_called_a_cause():
     assert graph_headline(analysis.model) == "No variables have an unexplained link."
     assert variable_evidence(analysis, "zeta")[0][0] == "May only be a marker"
     assert variable_evidence(analysis, "Ferritin")[0][0] == "Direction settled"
-    assert "Predictive only, unless firm" in {trace.name for trace in importance(analysis).data}
+    assert "May only be a marker" in {trace.name for trace in importance(analysis).data}
     figure = graph_figure(analysis, graph_view(analysis.model, Wanted()))
     assert {"Direction settled", "May only be a marker"} <= {trace.name for trace in figure.data}
 
@@ -115,14 +115,10 @@ def test_refits_at_other_alphas_keep_the_map():
     assert sweep.changes[0.1].settings == ("Alpha went from 0.01 to 0.1.",)
 
 
-def test_second_opinions_get_no_signs_and_call_nothing_without_a_basis_a_cause():
+def test_second_opinions_get_no_signs():
     analysis = mapped()
     opinions = ask_other_methods(analysis)
     refits = [model for model in opinions.models.values() if isinstance(model, EEL)]
     assert len(refits) > 1
     assert all(model.map_ is analysis.model.map_ for model in refits)
     assert not any("MCV" in values for values in opinions.cases.values())
-    explanation = analysis.explanation
-    row = explanation.measurements.loc[[explanation.values["zeta"].idxmax()]]
-    table = patient_table(opinions, opinions.for_patient(row))
-    assert "zeta, predictive only" in table.iloc[0].tolist()

@@ -68,7 +68,7 @@ def test_what_leaves_a_box_is_what_enters_it_and_its_bar(make):
 
 
 @pytest.mark.parametrize(
-    ("order", "said"), [((), "is unsettled"), ((("left",),), "rests on the assumed order")]
+    ("order", "said"), [((), "cannot tell whether"), ((("left",),), "is assumed")]
 )
 def test_a_route_says_what_it_rests_on(order, said):
     frame, ill = tangle()
@@ -109,7 +109,7 @@ def test_a_variable_that_goes_the_other_way_given_the_rest_is_said_to():
     frame["ill"] = diagnose(2.5 * frame.weight - frame.muscle, 0)
     analysis = analyses.analysed(frame, diagnosis="ill")
     assert surprises_of(analysis, new_patient(analysis, muscle=1.5), "new") == [
-        "muscle 1.5 is high, which goes with higher risk in the cohort, but given the rest "
+        "muscle 1.5 is high, which goes with higher risk in most patients, but given the rest "
         "of the record it counts in their favour."
     ]
     assert surprises_of(analysis, new_patient(analysis, weight=1.5, muscle=1.5), "new") == []

@@ -39,16 +39,16 @@ def test_a_short_answer_leads_and_a_group_opens_on_a_phone_too(page, server):
     expect(page.locator(".st-key-answer")).to_contain_text(headline(patient))
     bars = chart(page, "root_causes")
     expect(bars).to_contain_text(f"{analyses.PRESSURE} (group of 2)")
-    expect(bars).to_contain_text(re.compile("Range so far|90% interval"))
+    expect(bars).to_contain_text(re.compile("this far off|90% interval"))
     assert len(main(page).evaluate(_WORDS_BEFORE_CHART).split()) <= 50
     click_mark(page, bars.locator(".barlayer .point").first)
     expect(bars).to_contain_text("↳ Systolic")
     page.locator(".st-key-why button").first.click()
-    expect(page.get_by_text("It adds the most")).to_be_visible()
+    expect(page.get_by_text("It adds more than")).to_be_visible()
     page.keyboard.press("Escape")
 
     page.set_viewport_size({"width": 390, "height": 844})
-    expect(bars.locator(".xtitle")).to_have_text([re.compile(r"→log-odds$")])
+    expect(bars.locator(".xtitle")).to_have_text([re.compile("^Odds of")])
     assert bars.evaluate(_CLIPPED) == []
     page.set_viewport_size({"width": 1366, "height": 768})
     open_tab(page, "Record")

@@ -12,7 +12,7 @@ def test_reruns_arrive_unasked_and_the_trust_page_shows_them(clinic):
     page.locator(".st-key-why button:visible").first.click()
     why = page.get_by_test_id("stPopoverBody")
     expect(why).to_contain_text("All 7 checks passed")
-    expect(why).to_contain_text(re.compile(r"in (over )?\d+% of reruns"))
+    expect(why).to_contain_text(re.compile(r"in \d+ of 100 repeat analyses"))
     page.keyboard.press("Escape")
 
     go(page, "Trust")

@@ -17,6 +17,7 @@ from eel_core.epidemiology.effects import Adjustment, estimate_effects
 from eel_core.epidemiology.variables import Variable
 from eel_core.export.archive import Part, pack, unpack
 from eel_core.outcome import Scale
+from tests.answers.mapped import mapped
 from tests.epidemiology.cohorts import analysed, by_sex, strokes
 
 
@@ -61,7 +62,7 @@ def test_a_u_shaped_cause_raises_the_risk_at_both_ends_among_those_measured():
     assert (found["low"] > 1.5).tolist() == [True, True]
     assert [each.split()[3] for each in found["fraction_reference"]] == ["below", "above"]
     assert set(found["patients"]) == {strokes()["zeta"].count()}
-    assert set(found["reading"]) == {"association"}
+    assert set(found["reading"]) == {"may only be a marker"}
 
 
 def test_a_tiny_group_is_listed_without_a_number():
@@ -172,3 +173,10 @@ def test_a_hazard_ratio_comes_with_a_fraction_by_the_horizon_that_is_chosen():
     for phrase in ("left truncation", "cause-specific", "unweighted", "systolic blood pressure"):
         assert phrase in said
     assert "SYSBP" not in said
+
+
+def test_the_measures_of_a_known_cause_are_never_called_markers():
+    found = effect_table(mapped()).drop_duplicates("variable").set_index("variable")
+    assert found.loc["zeta", "reading"] == "may only be a marker"
+    assert "marker" not in found.loc["Creatinine", "reading"]
+    assert "urea" not in found.loc["Creatinine", "note"].lower()

@@ -77,6 +77,14 @@ def test_reports_of_a_flexible_analysis_give_its_method_order_and_groups():
     assert "<b>pressure" not in report
 
 
+def test_the_patient_report_cuts_no_warning_short_and_prints_no_empty_setting():
+    analysis, long = full_analysis(), Finding("units", "Check " * 60 + "the end", warning=True)
+    analysis = replace(analysis, report=analysis.report.with_findings(long))
+    text = text_of(export.patient_report(analysis, analysis.explanation, "ZQ0-0011"))
+    assert str(long) in text
+    assert "[]" not in text
+
+
 def test_an_unknown_patient_is_refused():
     with pytest.raises(InputError, match="No patient has the id 'nobody'"):
         export.patient_report(full_analysis(), full_analysis().explanation, "nobody")

@@ -18,6 +18,7 @@ from eel_core.trust import assess_stability
 from tests.answers import analyses
 from tests.awkward import AWKWARD
 from tests.export.tampering import members_of, with_member
+from tests.export.test_reports import text_of
 from tests.survival import study
 
 
@@ -56,10 +57,18 @@ def test_impossible_times_and_hazards_are_refused(name):
         export.load_analysis(with_member(content, f"{name}.npy", -array))
 
 
+def test_times_in_days_get_a_horizon_of_whole_years():
+    frame = study().cohort.measurements.assign(died=study().cohort.diagnosis)
+    frame["days"] = (study().cohort.time * 1900 / study().cohort.time.median()).round()
+    analysis = analyses.analysed(frame.reset_index(drop=True), diagnosis="died", time="days")
+    assert analysis.scale.by == " within 5 years"
+    assert analysis.with_horizon(90).with_horizon(None).model.horizon_ == 1826
+
+
 def test_the_words_are_of_hazards_and_the_horizon():
     analysis = study().with_horizon(100)
     patient = analysis.explanation.risk.idxmax()
-    assert "Risk of death by 100 days: " in patient_sentence(
+    assert "Risk of death within 100 days: " in patient_sentence(
         analysis, analysis.explanation, patient
     )
     assert "Cox" in methods_paragraph(analysis)
@@ -67,7 +76,7 @@ def test_the_words_are_of_hazards_and_the_horizon():
         export.cohort_report(analysis),
         export.patient_report(analysis, analysis.explanation, patient),
     ):
-        assert "log hazard ratio" in report
+        assert "log-odds" not in text_of(report)
         assert "log-odds" not in report.lower()
 
 

@@ -79,10 +79,13 @@ def test_a_flexible_analysis_exports_its_answers_groups_order_and_directions():
     analysis = analyses.flexible()
     table, causes = read(export.root_causes_csv(analysis)), analysis.explanation.attribution.causes
     named = (table.verdict != "none").to_numpy()
-    assert list(table.firm[named]) == list(table.provisional[named]) == list(causes["firm"][named])
+    assert list(table.firm) == list(table.provisional)
+    fallen = causes["firm"].to_numpy() & named & ~table.firm
+    assert set(table.reason[fallen]) == {"outweighed"}
     assert list(table.cause_variables[named]) == list(causes["variables"][named].map("; ".join))
     summary = json.loads(export.summary_json(analysis))
     assert set(summary["groups"][analyses.PRESSURE]) == {"systolic", "diastolic"}
+    assert summary["trust"]["checks"]["linearity"]["verdict"] == "skipped"
     assert (summary["method"], summary["order"]) == ("flexible", [["diet", "smoker"]])
     direction = {"cause": "diet", "effect": "glucose", "basis": "order", "source": "yours"}
     assert direction in summary["directions"]

@@ -39,7 +39,7 @@ def test_the_first_fault_is_the_reason():
     for expected in reversed(Reason):
         faults |= FAULTS.get(expected, {"objection": REASONS.index(expected)})
         assert reason(**faults) is expected
-    assert [each.verdict for each in Reason] == ["none"] * 5 + ["possible"] * 12 + ["firm"]
+    assert [each.verdict for each in Reason] == ["none"] * 5 + ["possible"] * 13 + ["firm"]
 
 
 def test_an_abnormal_known_cause_is_possible_at_a_low_risk():

@@ -11,6 +11,7 @@ from scipy.special import expit
 from eel_core.analysis import analyse, score
 from eel_core.analysis.settings import Settings
 from eel_core.answers import cautions, headline, patient_sentence, read_patient, role
+from eel_core.answers.columns import short_labels
 from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway
 from eel_core.answers.patient.answer import Sign
 from eel_core.answers.patient.beside import (
@@ -262,3 +263,11 @@ def test_new_patients_keep_their_signs_and_may_leave_them_out():
     uploaded = score(analysis, table_from_frame(table(20).drop(columns=["MCV", "RDW"]), "new"))
     assert uploaded.explanation.beside.isna().all(axis=None)
     assert not any("MCV" in note for note in uploaded.notes)
+
+
+def test_a_bare_code_goes_by_the_maps_name_and_a_familiar_one_stays():
+    frame = table(300).rename(columns={"Creatinine": "creat"})
+    read = table_from_frame(frame, "t")
+    usual = Settings.usual(replace(suggest_settings(read), diagnosis="Anemia", disease=("1",)))
+    labels = short_labels(analyse(build_cohort(read, usual.cohort), usual))
+    assert (labels["creat"], labels["MCV"]) == ("Creatinine", "MCV")

@@ -14,6 +14,7 @@ def clearest_case(analysis, name):
     values = analysis.explanation.values
     named = top_root_causes(analysis, analysis.explanation) == name
     cases = values[named & (analysis.cohort.diagnosis == 1)]
+    cases = cases[cases.sum(axis=1) > 0]
     return (2 * cases[name] - cases.sum(axis=1)).idxmax()
 
 
@@ -24,12 +25,12 @@ def test_a_doubted_root_cause_is_worded_softly_and_another_firmly():
         for name in ("sleep", "stress")
     )
     assert soft.startswith("Sleep stands out")
-    assert "Cause: possible." in soft
+    assert "Possible cause." in soft
     assert "not measured." in soft
     assert "There is a faint sign" in soft
     assert f"shares a hidden cause with {MARKUP}." in soft
     assert firm.startswith("Stress stands out")
-    assert "Cause: firm." in firm
+    assert "Firm cause." in firm
     assert "hidden" not in firm
 
 

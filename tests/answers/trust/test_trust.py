@@ -4,6 +4,7 @@ from eel_core.answers.trust.sentences import (
     checks_headline,
     patient_sweep_sentence,
 )
+from eel_core.trust import AlphaSweep
 from tests.answers import analyses
 from tests.trust.cohorts import chain
 
@@ -18,8 +19,10 @@ def test_the_verdict_names_every_concern():
     assert all(concern in checks_details(analysis)[0] for concern in concerns)
 
 
-def test_a_patients_answers_are_grouped_by_alpha():
-    assert patient_sweep_sentence({0.01: "fat", 0.05: "fat", 0.1: None}).endswith(
-        "depends on alpha: fat at 0.01 and 0.05; no clear root cause at 0.1."
-    )
-    assert patient_sweep_sentence({0.01: "fat", 0.1: "fat"}).endswith("every alpha: fat.")
+def test_a_patient_is_told_at_which_thresholds_their_cause_would_go():
+    analysis, answer = analyses.flexible(), analyses.firm_case("smoker")
+    row = analysis.explanation.measurements.loc[[answer.patient_id]]
+    blind = analysis.model.with_checks(analyses.unpredictable().diagnostics)
+    for other, ending in ((analysis.model, "every threshold."), (blind, "threshold of 0.1.")):
+        sweep = AlphaSweep(0.01, {0.01: analysis.model, 0.1: other}, {}, 1200)
+        assert patient_sweep_sentence(answer, sweep, row).endswith(ending)

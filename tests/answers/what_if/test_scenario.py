@@ -146,7 +146,7 @@ def test_two_changes_do_more_than_either_and_only_the_linked_one_is_a_prediction
     assert both.low < both.high
     assert "cough" in [move.lever.name for move in both.followers]
     assert say.scenario_cautions(analysis, stopped) == []
-    assert say.scenario_cautions(analysis, both)[0].startswith("Only a prediction: systolic is ")
+    assert say.scenario_cautions(analysis, both)[0].startswith("The size is uncertain: systolic")
 
 
 def test_a_linear_model_predicts_a_linked_variable_with_a_range():
@@ -157,7 +157,7 @@ def test_a_linear_model_predicts_a_linked_variable_with_a_range():
     assert scenario.low < scenario.high < scenario.before
 
 
-def test_the_suggestion_sets_the_leading_cause_and_says_when_it_only_predicts():
+def test_the_suggestion_sets_the_leading_cause():
     analysis = analyses.flexible()
     smoker, pressure = (
         suggestion(analysis, analysis.explanation, firm_case(cause))
@@ -165,7 +165,7 @@ def test_the_suggestion_sets_the_leading_cause_and_says_when_it_only_predicts():
     )
     assert smoker.startswith("With “no” for “smoker”, typical of those without")
     assert "the risk would be" in smoker
-    assert all(word in pressure for word in ("systolic", "diastolic", "predicted risk"))
+    assert all(word in pressure for word in ("systolic", "diastolic", "the risk would"))
 
 
 def test_there_is_no_suggestion_at_low_risk_or_from_a_model_that_does_not_predict():
