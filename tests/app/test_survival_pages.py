@@ -26,7 +26,7 @@ def test_no_page_speaks_of_odds(visit):
     }
     assert [tab for tab, text in said.items() if "log-odds" in text] == []
     assert "observed risk" in words(opened(visit, "Cohort"))
-    assert re.search(r"risk of [^*]+ by ", said["What if"])
+    assert re.search(r"risk of [^*]+ within ", said["What if"])
     assert "cannot use a time to event" in said["Second opinion"]
 
 
@@ -35,7 +35,7 @@ def test_the_horizon_is_picked_on_the_patient_page_without_a_refit(visit):
     before = visit.new_patients.explanation.risk["A"]
     app = opened(visit, "Patient", study())
     app.number_input("horizon").set_value(600).run()
-    assert " by 600" in words(app)
+    assert " within 1.6 years" in words(app)
     assert visit.analysis.model.fitted_ is study().model.fitted_
     assert visit.new_patients.explanation.risk["A"] > before
     assert not visit.out_of_date

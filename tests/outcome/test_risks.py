@@ -144,7 +144,7 @@ def test_a_typical_patients_risk_follows_their_background_and_not_the_rest_of_th
         analysis = analysed(frame, 5, "stroke", "flexible", background=background, **roles)
         ends = analysis.explanation.measurements["decoy"].agg(["idxmin", "idxmax"])
         answers = [read_patient(analysis, analysis.explanation, each) for each in ends]
-        typical.append([float(each.typical_level.rstrip("%")) for each in answers])
+        typical.append([float(each.levels[1].rstrip("%")) for each in answers])
     assert typical[0][0] == typical[0][1]
     assert typical[1][0] > typical[0][0] > 1.3 * typical[1][1]
 
