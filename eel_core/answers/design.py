@@ -93,9 +93,11 @@ def follow_up(analysis: Analysis) -> Iterator[str]:
         yield f"{entry} were at risk only from their entry (left truncation)."
     if not scale.has_competing:
         yield f"Risks{scale.by} came from the baseline cumulative hazard, with no competing risks."
+        yield "Observed risks were Kaplan-Meier estimates."
         return
     others = listed([f"'{each}'" for each in roles.competing], _MOST_NAMED)
     yield (
         f"Follow-up also ended at a competing event ({others}), so hazards were cause-specific. "
-        f"Risks{scale.by} were cumulative incidences, from a Cox model for each kind of event."
+        f"Risks{scale.by} were cumulative incidences, from a Cox model for each kind of event. "
+        "Observed risks were Aalen-Johansen estimates."
     )

@@ -88,8 +88,8 @@ def directions_details(model: EEL) -> str:
     if not model.causes_.number_of_edges():
         return "You can add the arrows that you know of on the Analysis page."
     return (
-        "An arrow runs from a cause to its effect. Solid grey arrows are shown by the data. "
-        "Dashed ones come from the map or from you."
+        "An arrow runs from a cause to its effect. A dashed one is assumed, from the map or from "
+        "you. Background, such as age, comes before all the rest."
     )
 
 
@@ -233,8 +233,8 @@ def _standing(analysis: Analysis, name: str) -> tuple[str, str]:
             )
         return "May only be a marker", f"Nothing shows that it comes before the outcome.{link}"
     if model.causal_[name]:
-        return "Direction settled", "It has no unexplained link to another variable."
-    return "Direction not settled", f"It goes with {others}, and the data cannot say why."
+        return "No unexplained link", "Known causes account for what it goes with."
+    return "Linked", f"It goes with {others}. The data cannot say which acts on which."
 
 
 def _causes(analysis: Analysis, name: str) -> str:

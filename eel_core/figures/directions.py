@@ -109,8 +109,9 @@ class _Drawing(Layers):
         for at, (title, layer) in enumerate(zip(titles, layers, strict=True)):
             passing = [(a, b) for a, b, *_ in self._arrows if depth[a] < at < depth[b]]
             sides = at * step, (at + 1) * step - _BETWEEN
-            self._words["heading"].append((sides[0], HEADING / 2, title))
             bottom = max(bottom, self._fill(layer, passing, *sides, HEADING))
+            top = min(self._boxes[box].top for box in layer)
+            self._words["heading"].append((sides[0], top - HEADING / 2, title))
         return bottom
 
     def _fill(

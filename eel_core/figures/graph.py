@@ -35,7 +35,7 @@ _FONT = {"size": 13}
 _Names = tuple[str, ...]
 
 _GROUP, _BACKGROUND = "Group", "Background"
-_SETTLED, _UNSETTLED, _MARKER = "Direction settled", "Direction not settled", "May only be a marker"
+_UNLINKED, _LINKED, _MARKER = "Not linked", "Linked", "May only be a marker"
 _LINES = {
     "found": ("Unexplained link", "solid", "neutral"),
     "grouped": ("In one group", "solid", "predictive"),
@@ -191,9 +191,9 @@ class _Drawing:
         """Variables are sized by importance, and a folded group shows how many it holds."""
         chart, colours, model, members = self.chart, self.chart.colours, self.model, self.view.marks
         looks = {
-            _SETTLED: ("circle", colours.raises, colours.raises),
+            _UNLINKED: ("circle", colours.raises, colours.raises),
             _MARKER: ("circle", colours.faint, colours.predictive),
-            _UNSETTLED: ("diamond", colours.background, colours.predictive),
+            _LINKED: ("diamond", colours.background, colours.predictive),
             _GROUP: ("square", colours.background, colours.predictive),
             _BACKGROUND: ("circle", colours.background, colours.neutral),
         }
@@ -296,8 +296,8 @@ def _kind(model: EEL, members: _Names, unfounded: set[str]) -> str:
     if members[0] in model.background_:
         return _BACKGROUND
     if not model.causal_[members[0]]:
-        return _UNSETTLED
-    return _MARKER if members[0] in unfounded else _SETTLED
+        return _LINKED
+    return _MARKER if members[0] in unfounded else _UNLINKED
 
 
 def _value(answer: PatientAnswer, members: _Names) -> float:

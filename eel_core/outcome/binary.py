@@ -124,7 +124,7 @@ class Binary(OutcomeKind):
         sentence = (
             "The model was tested on patients it had not seen. Given one with the diagnosis and "
             f"one without, it picked the right one {auc:.0%} of the time. "
-            f"A guess would get 50%. Papers call this the AUC ({auc:.3f})."
+            f"A guess would get 50%. Papers call this the AUC ({auc:.2f})."
         )
         return auc, (auc - 0.5) / error, sentence
 

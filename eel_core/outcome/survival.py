@@ -132,7 +132,7 @@ class Survival(OutcomeKind):
         sentence = (
             "The model was tested on patients it had not seen. Of two, it picked the one who had "
             f"the event first {found:.0%} of the time. A guess would get 50%. "
-            f"Papers call this the concordance ({found:.3f})."
+            f"Papers call this the concordance ({found:.2f})."
         )
         # The concordance weighs early events most, and the log-rank test weighs all alike.
         evidence = max((found - 0.5) / cox.chance_error(y), _log_rank(totals, y))

@@ -67,10 +67,10 @@ def test_an_unlinked_variable_without_a_basis_is_not_called_a_cause():
     assert analysis.model.causal_.all()
     assert graph_headline(analysis.model) == "No variables have an unexplained link."
     assert variable_evidence(analysis, "zeta")[0][0] == "May only be a marker"
-    assert variable_evidence(analysis, "Ferritin")[0][0] == "Direction settled"
     assert "May only be a marker" in {trace.name for trace in importance(analysis).data}
+    assert variable_evidence(analysis, "Ferritin")[0][0] == "No unexplained link"
     figure = graph_figure(analysis, graph_view(analysis.model, Wanted()))
-    assert {"Direction settled", "May only be a marker"} <= {trace.name for trace in figure.data}
+    assert {"Not linked", "May only be a marker"} <= {trace.name for trace in figure.data}
 
 
 def test_a_direction_of_the_maps_gives_its_reason_and_is_not_called_the_users():
