@@ -101,7 +101,7 @@ class _Drawing(Layers):
         kinds = [self._roles[layer[0].members[0]] for layer in layers]
         titles = [kind.title() if kind in ("background", "outcome") else "" for kind in kinds]
         if "" in titles:
-            titles[titles.index("")] = "Causes, earliest first"
+            titles[titles.index("")] = "Earliest first"
         if self._width < NARROW:
             return self._stack(list(zip(titles, layers, strict=True)), MARGIN, self._width, 0)
         step, bottom = (self._width + _BETWEEN) / max(len(layers), 3), 0.0

@@ -79,7 +79,7 @@ def methods():
 def test_by_default_the_account_gives_each_role_and_credits_the_map(usual):
     found, said = usual
     Path("usual").rename("out")
-    assert "takes 'Anemia' for anaemia" in said
+    assert "reads the column 'Anemia' as anaemia" in said
     assert re.search("Candidate causes: Ferritin, Creatinine", said)
     assert re.search("Criteria.*Hemoglobin", said)
     assert re.search(r"Signs.*MCV \(mean cell volume\)", said)
@@ -109,7 +109,7 @@ def test_an_unknown_outcome_is_said_to_be_so_until_it_is_matched(capsys):
     said = capsys.readouterr().out
     assert "does not recognise 'y 1'" in said
     assert '--match "y 1=NAME"' in said
-    assert "because nothing shows that it comes before the outcome" in said
+    assert "nothing shows that it came before the outcome" in said
     assert not answers("unknown").firm.any()
     assert "Is 'v7' follow-up time? It is left out" in said
     assert "--measure v7" in said

@@ -116,7 +116,7 @@ def test_a_method_that_refuses_leaves_the_others_standing(monkeypatch):
     monkeypatch.setattr(opinions, "METHODS", chosen)
     found = ask_other_methods(analyses.clinic())
     assert list(found.models) == ["refined", "rci"]
-    assert found.notes[-1] == "ICA gave no answer. Too few."
+    assert found.notes[-1].endswith("(ICA) gave no answer. Too few.")
 
 
 def test_asking_can_be_cancelled_part_way():

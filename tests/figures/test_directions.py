@@ -5,6 +5,7 @@ import pytest
 
 from eel_core.answers.graph import Wanted, acting_on_outcome, graph_view
 from eel_core.figures.directions import directions_figure
+from eel_core.simulation.clinic import CORTISOL, GLUCOSE, LIVER_FAT, TRIGLYCERIDES
 from tests.answers import analyses
 
 
@@ -36,8 +37,8 @@ def test_causes_stand_left_of_their_effects_and_no_arrow_crosses_a_box():
 
 def test_a_cause_that_acts_only_through_others_has_no_arrow_to_the_outcome():
     acting = acting_on_outcome(analyses.clinic())
-    assert "Added sugar" not in acting
-    assert acting
+    assert {GLUCOSE, TRIGLYCERIDES} <= acting
+    assert acting.isdisjoint({CORTISOL, LIVER_FAT})
 
 
 @pytest.mark.parametrize("width", [340, 600, 900])

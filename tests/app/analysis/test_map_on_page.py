@@ -38,7 +38,7 @@ def test_a_column_shows_its_match_role_and_reasons_under_the_credit(opened):
         "cause",
         "Ferritin",
     )
-    assert CREDIT in said(app)
+    assert (said(app) + charts(app)["map"]).count("model-written") == 1
     assert "ferritin → MCV" in said(app)
     assert "Iron deficiency → anaemia" in said(app)
 
