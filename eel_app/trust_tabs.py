@@ -100,7 +100,7 @@ def _show_leading_cause(visit: Visit, analysis: Analysis, stability: Stability) 
         st.markdown("No root causes are named, because the model does not predict the outcome.")
         return
     if (shown := _chosen_patient(visit, analysis)) is None:
-        st.markdown("This analysis was saved without its patients. The reruns apply to new ones.")
+        st.markdown("This analysis was saved without its patients. The repeats apply to new ones.")
         page.link("Patient", "Explain a new patient")
         return
     if shown.answer.named:

@@ -10,6 +10,7 @@ from eel_app.analysis import changes
 from eel_app.shell import charts, page, widgets
 from eel_app.shell.widgets import bound, choice
 from eel_app.visit.state import Visit
+from eel_core.answers.outcome import stated_definition
 from eel_core.answers.wording import listed
 from eel_core.basics.errors import InputError
 from eel_core.basics.text import isolate, markdown
@@ -62,6 +63,7 @@ def show(visit: Visit, cohort: Cohort) -> None:
         alt = "The columns by their roles around the outcome. The box beside it lists them."
         charts.show(figure, "map", alt, partial(_clicked, found))
     st.caption(
+        f"{markdown(stated_definition(cohort.report))} "
         "Click a column to see its arrows. A sign follows from the disease or its cause. "
         "Signs, treatments and the tests that define the disease are never named as causes."
     )

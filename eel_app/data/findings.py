@@ -11,6 +11,7 @@ from eel_app.data.choices import change_roles
 from eel_app.data.overview import Overview, summary
 from eel_app.shell import page
 from eel_app.visit.state import Visit
+from eel_core.answers.outcome import stated_definition
 from eel_core.basics.errors import steps
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import markdown
@@ -41,7 +42,8 @@ def readiness(visit: Visit, table: Table, view: Overview) -> None:
     name = markdown(table.name)
     if visit.cohort is not None:
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-            st.success(f"**{name} is ready.** {markdown(summary(table, visit.cohort))}")
+            said = f"{summary(table, visit.cohort)} {stated_definition(visit.cohort.report)}"
+            st.success(f"**{name} is ready.** {markdown(said.strip())}")
             if st.button("Continue", type="primary", icon=":material/arrow_forward:"):
                 page.go("Analysis")
     elif view.is_question:

@@ -8,6 +8,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import once
 from eel_core.answers.wording import either, in_sentence, number, risk, shortened
 from eel_core.basics.text import isolate
+from eel_core.cohort import IntakeReport
 from eel_core.knowledge.words import word_list, word_pattern
 from eel_core.outcome import Scale, outcome_kind
 from eel_core.tables.missing import value_key
@@ -61,12 +62,17 @@ def level_title(scale: Scale, outcome: OutcomeName) -> str:
 @once
 def outcome_name(analysis: Analysis) -> OutcomeName:
     column, scale = analysis.report.diagnosis_name, analysis.scale
-    label, findings = analysis.recipe.label(column), analysis.report.findings
-    said = [e.statement for e in findings if e.kind == "definition" and column in e.columns]
+    label, said = analysis.recipe.label(column), stated_definition(analysis.report)
     if scale.has_risk and (parts := _DEFINED.fullmatch(label)):
-        label, said = parts[1], [f"{isolate(parts[1])} here means {isolate(parts[2])}."]
+        label, said = parts[1], f"{isolate(parts[1])} here means {isolate(parts[2])}."
     name = name_outcome(label, analysis.settings.cohort.disease, scale.outcome)
-    return replace(name, definition=" ".join(said))
+    return replace(name, definition=said)
+
+
+def stated_definition(report: IntakeReport) -> str:
+    """What the table's source says counts as the outcome, if anything."""
+    own = (each for each in report.findings if report.diagnosis_name in each.columns)
+    return " ".join(each.statement for each in own if each.kind == "definition")
 
 
 def name_outcome(label: str, disease: Sequence[str] = (), outcome: str = "binary") -> OutcomeName:

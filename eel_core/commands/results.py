@@ -10,6 +10,7 @@ from eel_core.analysis import Analysis, Settings, analyse, validation
 from eel_core.analysis.validation import check_on_cohort, check_on_parts, declarations
 from eel_core.answers import cohort_sentence, knowledge, paper, summarise_cohort
 from eel_core.answers.design import fitted
+from eel_core.answers.outcome import outcome_name
 from eel_core.answers.population import population_sentences
 from eel_core.answers.trust import validation_sentences
 from eel_core.answers.trust.sentences import sweep_sentence
@@ -84,7 +85,7 @@ def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     is_joined = any(e.kind == "join" and report.id_name in e.columns for e in report.findings)
     rows = "" if is_joined else f"{report.rows_read:,} rows of "
     yield f"Read {rows}{report.source_name} and analysed {fitted(analysis)}."
-    yield from filter(None, [population_sentences(analysis)])
+    yield from filter(None, [outcome_name(analysis).definition, population_sentences(analysis)])
     if lost := [step for step in report.flow if step.lost]:
         yield f"Left out, from {report.flow[0].left:,} patients:"
         yield from (f"  {step.reason}: {step.lost:,}, which leaves {step.left:,}" for step in lost)

@@ -17,6 +17,7 @@ from eel_core.analysis import Analysis
 from eel_core.analysis.validation import checks_summary, declarations
 from eel_core.answers import cohort, knowledge, methods, paper, wording
 from eel_core.answers.graph import Wanted, graph_view
+from eel_core.answers.outcome import outcome_name
 from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway
 from eel_core.answers.patient import beside, sentences
 from eel_core.answers.patient.starting_point import about_totals, totals
@@ -142,7 +143,7 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         counts=summary and root_cause_counts(summary),
         summary=summary,
         portraits=[cohort.portrait(analysis, kind) for kind in kinds],
-        sources=methods.sources(analysis),
+        sources=[*dict.fromkeys([outcome_name(analysis).definition, *methods.sources(analysis)])],
         methods=methods.methods_sections(analysis),
         left_out=beside.left_out_sentence(analysis),
         importance=importance(analysis),

@@ -7,9 +7,8 @@ import pytest
 from eel_app.analysis import changes
 from eel_app.data import editing
 from eel_app.visit import state
-from eel_core.knowledge.clinical import CREDIT
 from tests.app.analysis.driving import anaemia, on_tab, page_with
-from tests.app.pages import said
+from tests.app.pages import charts, said
 
 
 @pytest.fixture
@@ -138,7 +137,7 @@ def test_a_table_of_signs_says_so_before_the_run_unless_the_map_is_off():
     assert "No candidate cause was measured" in app.warning[0].value
     app.toggle(key="clinical").set_value(False).run()
     assert (len(app.warning), visit.table_map()["MCV"].role) == (0, "cause")
-    assert CREDIT not in said(app)
+    assert "model-written" not in said(app) + charts(app)["map"]
 
 
 def test_an_order_and_replies_from_a_file_are_shown_honoured_and_removable(opened):
