@@ -446,7 +446,8 @@ def _typical(analysis: Analysis, kind: PatientKind) -> str:
         *model.importance_[model.background_].nlargest(_BACKGROUND).index,
     ]
     measured = analysis.recipe.original_units(explanation.measurements[names])
-    readings, members = [], measured.index.isin(kind.patients)
+    members = measured.index.isin(kind.patients)
+    readings: list[str] = []
     for name in names:
         known = cohort.fitted.to_numpy() & ~explanation.imputed[name].to_numpy()
         both = own, _ = measured[name][known & members], measured[name][known]
