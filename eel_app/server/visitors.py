@@ -80,8 +80,28 @@ def public_id(session_id: str | None) -> str:
     return hashlib.sha256(repr(session_id).encode()).hexdigest()[:32]
 
 
+def address(route: str, key: str) -> str:
+    """Where the tab that this thread works for asks a route for something of its own."""
+    return f"{route}/{public_id(internals.session_id())}/{key}"
+
+
 def tab_for(caller: Browser, wanted: str) -> Tab | None:
     """The tab with this public id, if it is the caller's and their sign-in still holds."""
+    own = _connection_for(caller, wanted)
+    return own.visit.tabs.get(own.session.id) if own else None
+
+
+def news_for(caller: Browser, wanted: str, name: str) -> dict[str, float | str] | None:
+    """The progress of a run that the caller's tab shows. If it has ended, the tab is redrawn."""
+    if (own := _connection_for(caller, wanted)) is None:
+        return None
+    if (run := own.visit.runs.get(name)) and run.active:
+        return run.news
+    _on_event_loop(own.session.redraw)
+    return None
+
+
+def _connection_for(caller: Browser, wanted: str) -> _Connection | None:
     # The event loop asks, and must not wait for the lock.
     admitted = [each for each in _connections.copy().values() if not each.admission.lapsed]
     own = next((each for each in admitted if public_id(each.session.id) == wanted), None)
@@ -91,7 +111,7 @@ def tab_for(caller: Browser, wanted: str) -> Tab | None:
     checked = [each.browser.sign_in for each in admitted if each.key == own.key]
     if own.admission.user is not None and not (caller.sign_in and caller.sign_in in checked):
         return None
-    return own.visit.tabs.get(own.session.id)
+    return own
 
 
 def one_tab_at_a_time(call_callbacks: Callable[[], None]) -> None:

@@ -1,4 +1,4 @@
-"""What the dashboard adds to Streamlit's server: its start, two routes, and a guard in front."""
+"""What the dashboard adds to Streamlit's server: its start, its routes, and a guard in front."""
 
 import asyncio
 import gc
@@ -12,7 +12,7 @@ from typing import Any
 from starlette.datastructures import MutableHeaders
 from starlette.middleware import Middleware
 from starlette.requests import HTTPConnection, Request
-from starlette.responses import FileResponse, PlainTextResponse, Response, StreamingResponse
+from starlette.responses import FileResponse, JSONResponse, PlainTextResponse, Response, StreamingResponse
 from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -108,6 +108,12 @@ async def _download(request: Request) -> Response:
     return StreamingResponse(content(), headers=headers, media_type=_BYTES)
 
 
+async def _progress(request: Request) -> Response:
+    asked = request.path_params
+    news = visitors.news_for(_browser(request), asked["tab"], asked["run"])
+    return JSONResponse(news, headers=_NOT_CACHED)
+
+
 async def _plotly(request: Request) -> Response:
     """Its address has the version in it. Compressing it would take longer than sending it."""
     headers = {"Cache-Control": "max-age=31536000, immutable", "Content-Encoding": "identity"}
@@ -129,6 +135,7 @@ APP_OPTIONS: dict[str, Any] = {
     # `base` is Streamlit's server.baseUrlPath, if one is set.
     "routes": [
         Route("/{base:path}download/{tab}/{key}", _download),
+        Route("/{base:path}progress/{tab}/{run}", _progress),
         Route("/{base:path}plotly-{version}.js", _plotly),
     ],
 }

@@ -10,7 +10,8 @@ from typing import Any
 
 import streamlit as st
 
-from eel_app.server import internals, visitors
+from eel_app.server import visitors
+from eel_app.site import ASSETS
 from eel_app.visit.state import Shown, Visit
 from eel_core import export
 from eel_core.analysis import Analysis
@@ -20,13 +21,26 @@ from eel_core.export.tables import fits_workbook, for_excel
 _ICON = ":material/download:"
 
 
+def set_up() -> None:
+    """Every page calls this once, and may then offer files."""
+    st.html(ASSETS / "downloads.html", unsafe_allow_javascript=True)
+    _redraw_on_reconnecting()
+
+
+@st.fragment(run_every="20d")  # never, in effect: a browser's timer cannot wait much longer
+def _redraw_on_reconnecting() -> None:
+    """Streamlit reruns a page whose connection comes back only if the page has a timer.
+
+    After a laptop's sleep the tab has a new session, and the old one's addresses lead nowhere.
+    """
+
+
 def button(
     visit: Visit, key: str, label: str, name: str, build: Callable[[], bytes | str], **look: Any
 ) -> None:
     """Offer `build()` as a file. `key` goes in its address, so must hold no user's text."""
     visit.tab.downloads[key] = re.sub(r"[^A-Za-z0-9.-]+", "_", name), build
-    address = f"download/{visitors.public_id(internals.session_id())}/{key}"
-    st.link_button(label, address, key=key, **(look or {"icon": _ICON}))
+    st.link_button(label, visitors.address("download", key), key=key, **(look or {"icon": _ICON}))
 
 
 _item = partial(button, width="stretch")
@@ -66,26 +80,18 @@ def graph_menu(visit: Visit, analysis: Analysis) -> None:
 
 
 def save_menu(visit: Visit, analysis: Analysis) -> None:
-    """Save the analysis, with the patients' rows only if the visitor asks for them."""
+    """A button for each kind of file. A switch would redraw the button under a quick click."""
+    saved = partial(export.analysis_bytes, analysis)
     with st.popover("Save analysis", icon=":material/save:", key="save_panel"):
-        _save(visit, analysis)
-
-
-@st.fragment
-def _save(visit: Visit, analysis: Analysis) -> None:
-    rows = analysis.cohort is not None and st.checkbox(
-        "Include the patients' rows", key=f"include_rows_{analysis.report.checksum}"
-    )
-    st.caption(
-        "The file will hold ids, measurements and diagnoses.  \nKeep it as you keep the table."
-        if rows
-        else "The file will hold the results, settings and each column's range, but no rows.  \n"
-        "Reopened from Home, it explains new patients."
-    )
-    # The label and key follow the choice, so that a quick click cannot save the other kind.
-    word = "with" if rows else "without"
-    saved = partial(export.analysis_bytes, analysis, include_rows=rows)
-    _item(visit, f"save_{word}_rows", f"Save {word} patients", "analysis.eel", saved)
+        _item(visit, "save_without_rows", "Save without patients", "analysis.eel", saved)
+        st.caption(
+            "The model, settings and each column's range, but no rows.  \n"
+            "Reopened from Home, it explains new patients."
+        )
+        if analysis.cohort is not None:
+            whole = partial(saved, include_rows=True)
+            _item(visit, "save_with_rows", "Save with patients", "analysis.eel", whole)
+            st.caption("Also their ids, measurements and diagnoses.  \nKeep it as you keep the table.")
 
 
 def _values(visit: Visit, analysis: Analysis, explanation: Explanation) -> None:

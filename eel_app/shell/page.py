@@ -6,7 +6,7 @@ import streamlit as st
 
 from eel_app.data import undo
 from eel_app.server import access, visitors
-from eel_app.shell import widgets
+from eel_app.shell import downloads, widgets
 from eel_app.site import ASSETS
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
@@ -44,7 +44,7 @@ def set_up(title: str) -> Visit:
     if other_table:
         st.toast("The table was changed in another tab.")
     if tab.page != title:
-        tab.page, tab.downloads = title, {}
+        tab.page = title
         if (run := visit.runs.get(runs.ANALYSIS)) and run.end_shown:
             visit.runs.pop(runs.ANALYSIS, None)  # the visitor has been told that it gave no result
     runs.collect(visit)
@@ -55,7 +55,7 @@ def set_up(title: str) -> Visit:
         if admission.user is not None:
             _sign_out_button()
             st.caption(f"Signed in as {markdown(admission.user)}")
-        st.html(ASSETS / "downloads.html", unsafe_allow_javascript=True)
+        downloads.set_up()
     return visit
 
 

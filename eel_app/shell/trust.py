@@ -66,11 +66,11 @@ def show_stability_progress(visit: Visit) -> None:
     Parameters
     ----------
     visit : Visit
-        Nothing is drawn once its analysis has its reruns.
+        Once its analysis has its reruns, the line is empty, so that what follows keeps its place.
     """
     if (analysis := _lacking_reruns(visit)) is None:
-        return
-    if runs.active(visit, _RUN):
+        st.empty()
+    elif runs.active(visit, _RUN):
         runs.show(visit, _RUN)
     elif analysis.cohort is None:
         st.caption("Firm answers are not yet rechecked. That needs the patients' rows.")

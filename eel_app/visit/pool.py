@@ -45,6 +45,16 @@ class Run:
     def active(self) -> bool:
         return self.status in ("queued", "running")
 
+    @property
+    def news(self) -> dict[str, float | str]:
+        """What its progress bar shows: how far it has come, and its stage or place in the queue."""
+        text = self.stage
+        if self.status == "queued" and self.pool is not None:
+            ahead = self.pool.ahead_of(self)
+            place = f"number {ahead + 1} in line" if ahead else "next in line"
+            text = f"Queued: the server is busy with other runs, and yours is {place}."
+        return {"fraction": self.fraction, "text": text}
+
     def wait(self, seconds: float) -> bool:
         """Wait for the end, and say whether it came in time."""
         return self._ended.wait(seconds)

@@ -3,15 +3,16 @@
 import time
 
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
+from eel_app.server import visitors
+from eel_app.site import ASSETS
 from eel_app.visit.pool import OnDone, Pool, Run, T, Work, pool_size
 from eel_app.visit.state import ANALYSIS as ANALYSIS
 from eel_app.visit.state import Visit
 from eel_core.basics.text import markdown
 
-_POLL_SECONDS = 1.0
-_REDRAW_SECONDS = 0.2
+_BAR = (ASSETS / "progress.js").read_text(encoding="utf-8")
+_PAUSE_SECONDS = 0.1
 _CLAIM_SECONDS = 2.0
 
 # Work that nobody is waiting for has its own pool, so that it never delays a first answer.
@@ -55,8 +56,13 @@ def _claimed(visit: Visit, run: Run) -> bool:
 
 
 def show(visit: Visit, name: str) -> None:
-    """The run's place in the queue or its progress, with Cancel; or why it gave no result."""
+    """The run's place in the queue or its progress, with Cancel; or why it gave no result.
+
+    It is always one element. Otherwise the end of a run would move all that follows, which the
+    browser would build anew, under the pointer.
+    """
     if (run := visit.runs.get(name)) is None:
+        st.empty()
         return
     run.end_shown = not active(visit, name)
     if run.status == "failed":
@@ -64,7 +70,7 @@ def show(visit: Visit, name: str) -> None:
     elif run.status == "cancelled":
         st.caption(run.error or "Cancelled. Nothing was changed.")
     else:
-        _poll(run, name)
+        _progress_line(run, name)
 
 
 def offer(
@@ -93,40 +99,29 @@ def offer(
 def wait_for(visit: Visit, name: str) -> None:
     """Like `show`, as the last call of a page whose visitor has nothing to do but wait.
 
-    The result is delivered the moment it exists, and `on_done` may change page. After `show` it
-    may not: a poll that is still on its way from the browser would undo the change.
+    The result is delivered the moment it exists, and to this tab, so `on_done` may change page.
     """
     run = visit.runs.get(name)
     if run is None or not active(visit, name):
         show(visit, name)
         return
-    bar = _progress_line(run, name)
+    _progress_line(run, name)
     while run.active or (active(visit, name) and _claimed(visit, run)):
         if run.started_in is visit.tab:
             run.awaited_until = time.monotonic() + _CLAIM_SECONDS
-        if run.wait(_REDRAW_SECONDS) and _claimed(visit, run):
-            time.sleep(_REDRAW_SECONDS)
-        bar.progress(run.fraction, text=_describe(run))  # also where a click interrupts the loop
+        if run.wait(_PAUSE_SECONDS) and _claimed(visit, run):
+            time.sleep(_PAUSE_SECONDS)
+        st.session_state.get(name)  # reading the state is where a click interrupts the loop
     st.rerun()
 
 
-@st.fragment(run_every=_POLL_SECONDS)
-def _poll(run: Run, name: str) -> None:
-    if not run.active:
-        st.rerun()
-    _progress_line(run, name)
+def _progress_line(run: Run, name: str) -> None:
+    """Never a fragment with `run_every`.
 
-
-def _progress_line(run: Run, name: str) -> DeltaGenerator:
+    A fragment's request that arrives just as a page ends makes Streamlit drop whatever of that page
+    it has not sent yet, and the fragment is then drawn into a place that the browser lacks.
+    """
+    bar = st.components.v2.component("progress", js=_BAR, isolate_styles=False)
     with st.container(horizontal=True, vertical_alignment="center", key=f"run_{name}"):
-        bar = st.progress(run.fraction, text=_describe(run))
+        bar(key=f"bar_{name}", data={"address": visitors.address("progress", name), **run.news})
         st.button("Cancel", key=f"cancel_{name}", on_click=run.cancel)
-    return bar
-
-
-def _describe(run: Run) -> str:
-    if run.status != "queued" or run.pool is None:
-        return markdown(run.stage)
-    ahead = run.pool.ahead_of(run)
-    place = f"number {ahead + 1} in line" if ahead else "next in line"
-    return f"Queued: the server is busy with other runs, and yours is {place}."

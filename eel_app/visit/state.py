@@ -86,7 +86,10 @@ class Tab:
     patient: str | None = None
     view: View = field(default_factory=View)
     downloads: dict[str, tuple[str, Callable[[], bytes | str]]] = field(default_factory=dict)
-    """The files that its page offers: the name of each, and what builds it."""
+    """The files that its pages have offered: the name of each, and what builds it.
+
+    They outlast a change of page or fit, since a link can be clicked until it has been redrawn.
+    """
     address: dict[str, str] | None = None
     """The query that names the patient last shown. None until the Patient page has shown one."""
     behind: bool = False
@@ -292,6 +295,7 @@ class Visit:
             self._show(kept)
             while dropped := self.history.make_room():
                 self.notice = f"The run “{dropped.name}” was removed to make room for this one."
+                self._let_go_of_removed()
 
     def switch_to(self, kept: Kept) -> None:
         """Show a named run, and take its settings unless another table has been loaded since."""
@@ -320,7 +324,7 @@ class Visit:
                     raise InputError("This is the only run. Clear my data removes it.")
                 self.switch_to(self.history.recent()[1])
             self.history.remove(kept)
-            self._memo = {}  # it may hold a comparison with that run
+            self._let_go_of_removed()
             self._redraw_other_tabs()
 
     def every_run(self) -> list[Run]:
@@ -360,7 +364,13 @@ class Visit:
         if fit is not self._fit:
             self._memo, self._results, self._fit = {}, {}, fit
             for tab in self._every_tab():
-                tab.view, tab.downloads = View(), {}
+                tab.view = View()
+
+    def _let_go_of_removed(self) -> None:
+        """A comparison or a download may still hold a named run that has been removed."""
+        self._memo = {}
+        for tab in self._every_tab():
+            tab.downloads = {}
 
     def _every_tab(self) -> list[Tab]:
         return [self.last_tab, *self.tabs.values()]

@@ -147,8 +147,6 @@ def test_follow_up_becomes_the_time_to_event():
 
 
 def test_each_way_of_saving_holds_what_it_says(visit):
-    app = opened(visit, "Cohort", analyses.with_reruns())
+    opened(visit, "Cohort", analyses.with_reruns())
     assert export.load_analysis(download(visit, "save_without_rows")).cohort is None
-    assert "save_with_rows" not in visit.tab.downloads
-    app.checkbox[0].check().run()
     assert export.load_analysis(download(visit, "save_with_rows")).cohort is not None
