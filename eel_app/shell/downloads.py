@@ -91,7 +91,9 @@ def save_menu(visit: Visit, analysis: Analysis) -> None:
         if analysis.cohort is not None:
             whole = partial(saved, include_rows=True)
             _item(visit, "save_with_rows", "Save with patients", "analysis.eel", whole)
-            st.caption("Also their ids, measurements and diagnoses.  \nKeep it as you keep the table.")
+            st.caption(
+                "Also their ids, measurements and diagnoses.  \nKeep it as you keep the table."
+            )
 
 
 def _values(visit: Visit, analysis: Analysis, explanation: Explanation) -> None:

@@ -93,7 +93,9 @@ def offer(
         begin()
     show(visit, name)
     if not active(visit, name):
-        st.button(label, type="secondary" if at_once else "primary", on_click=begin)
+        st.button(
+            label, f"start_{name}", on_click=begin, type="secondary" if at_once else "primary"
+        )
 
 
 def wait_for(visit: Visit, name: str) -> None:

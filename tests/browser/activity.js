@@ -3,11 +3,14 @@
 // Streamlit shows "running" only once the server has said so, which on a busy machine can be
 // seconds after a click. So this follows the requests themselves, inside Streamlit's App component.
 (() => {
-  const PROGRESS = "[class*=st-key-run_]";
   const CANCEL = "[class*=st-key-cancel_] button";
   const QUIET_MS = 250; // the longest that a control holds its value back
   const QUIET_POLLS = 4; // time passes while a starved page does nothing, but polls do not
-  let app, unanswered, untold, wait, quietSince, quietPolls;
+  let app, unanswered, untold, wait, quietPolls;
+  let touched = 0;
+  for (const kind of ["pointerup", "keydown", "input", "resize"]) {
+    addEventListener(kind, () => (touched = performance.now()), true);
+  }
 
   function follow(element) {
     let fiber = element[Object.keys(element).find((key) => key.startsWith("__reactFiber"))];
@@ -16,11 +19,11 @@
     const { sendBackMsg, handleNewSession, handleScriptFinished } = app;
     app.sendBackMsg = (message) => {
       const rerun = message.rerunScript;
-      if (rerun && !rerun.isAutoRerun) [unanswered, untold] = [rerun, false];
+      if (rerun) [unanswered, untold] = [rerun, false];
       sendBackMsg.call(app, message);
     };
     app.handleNewSession = (session, metadata) => {
-      // The run of a progress line's fragment answers no click.
+      // The run of another fragment does not answer this request.
       const fragments = metadata.run?.fragmentIds ?? [];
       if (!fragments.length || fragments.includes(unanswered?.fragmentId)) unanswered = null;
       handleNewSession.call(app, session, metadata);
@@ -35,9 +38,10 @@
   function busy(element) {
     return (
       unanswered ||
-      app.state.scriptRunState !== element.dataset.testScriptState ||
+      app.state.scriptRunState !== "notRunning" ||
+      element.dataset.testScriptState !== "notRunning" ||
       element.dataset.testConnectionState !== "CONNECTED" ||
-      document.querySelector(`[data-stale=true]:not(${PROGRESS} *), [data-testid=stSkeleton]`) ||
+      document.querySelector("[data-stale=true], [data-testid=stSkeleton]") ||
       document.querySelector(".eel-chart [aria-busy]") ||
       !document.querySelector("[data-testid=stMain] [data-testid=stElementContainer]")
     );
@@ -48,12 +52,8 @@
       const element = document.querySelector("[data-testid=stApp]");
       if (!element) return false;
       if (!app) follow(element);
-      const running = element.dataset.testScriptState !== "notRunning";
-      // A run's progress line reruns itself all the time, which does not make the page busy.
-      if (wait !== thisWait || busy(element) || (running && !document.querySelector(PROGRESS))) {
-        [wait, quietSince, quietPolls] = [thisWait, performance.now(), 0];
-      }
-      return ++quietPolls > QUIET_POLLS && performance.now() - quietSince > QUIET_MS && !running;
+      if (wait !== thisWait || busy(element)) [wait, quietPolls] = [thisWait, 0];
+      return ++quietPolls > QUIET_POLLS && performance.now() - touched > QUIET_MS;
     },
     uploadsTold: () => !untold,
     cancelRuns() {
@@ -61,10 +61,12 @@
       buttons.forEach((button) => button.click());
       return buttons.length > 0;
     },
-    runsEnded() {
-      if (document.querySelector(CANCEL)) return false;
-      if (unanswered?.fragmentId) unanswered = null; // a Cancel that came too late is ignored
-      return true;
+    runsEnded: () => !document.querySelector(CANCEL),
+    // As after minutes without a connection, when the server no longer knows the tab.
+    loseSession() {
+      const connection = app.connectionManager.websocketConnection;
+      connection.args.getLastSessionId = () => undefined;
+      connection.websocket.close();
     },
   };
 

@@ -1,12 +1,12 @@
 import os
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import sync_playwright
 
 from eel_core import warm_up
 from tests.browser import driving
 from tests.browser.driving import find_chromium, launch_chromium, new_page
-from tests.browser.server import EEL_APP, ONE_CORE, start_server
+from tests.browser.server import ONE_CORE, STEERED_APP, start_server
 
 
 @pytest.fixture(scope="package")
@@ -25,7 +25,7 @@ def browser():
 @pytest.fixture(scope="package")
 def server(browser, tmp_path_factory):
     """One dashboard for all tests that do not need it fresh."""
-    command = (*EEL_APP[:-1], "--idle-minutes", "45", "--port")
+    command = (*STEERED_APP[:-1], "--idle-minutes", "45", "--port")
     running = start_server(tmp_path_factory.mktemp("server"), command, env=ONE_CORE)
     yield running
     running.stop()
@@ -73,7 +73,6 @@ def page(_tab):
     A test that leaves listeners, routes or a history behind needs `new_visitor` instead.
     """
     yield _tab
-    _tab.evaluate("activity.cancelRuns()")
     for other in set(_tab.context.pages) - {_tab}:
         other.close()
     _tab.goto("about:blank")
@@ -84,9 +83,9 @@ def page(_tab):
 @pytest.fixture(scope="package")
 def _clinic_visit(browser, server):
     page = new_page(browser)
-    driving.open_example(page, server)
-    expect(driving.main(page)).to_contain_text("90% interval")
-    driving.wait_idle(page)
+    with server.steering(reruns="made"):
+        driving.open_example(page, server)
+        driving.wait_for_runs(page)
     yield page
     page.context.close()
 

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import os
 import shutil
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pandas as pd
 from playwright.sync_api import expect
 
 PAGES = ("Home", "Data", "Analysis", "Patient", "Cohort", "Graph", "Trust")
-TIMEOUT_MS = 180_000
+TIMEOUT_MS = 1000 * int(os.environ.get("EEL_TEST_PATIENCE", 180))
 # Chromium otherwise draws its own toolbar as web pages for each visitor, at twice the cost of ours.
 _UNUSED_FEATURES = (
     "InitialWebUI,PreloadTopChromeWebUI,SpareRendererForSitePerProcess,WebUIOmniboxAimPopup,"
@@ -62,8 +63,16 @@ def wait_idle(page):
     page.wait_for_function("wait => activity.idle(wait)", arg=next(_WAITS), polling=_POLL_MS)
 
 
+def wait_for_runs(page):
+    """Wait until no work is in progress, and its result is drawn."""
+    wait_idle(page)
+    page.wait_for_function("activity.runsEnded()", polling=_POLL_MS)
+    wait_idle(page)
+
+
 def wait_for_page(page, name):
-    expect(page).to_have_title(f"{name} · EEL dashboard")
+    title = f"{name} · EEL dashboard"  # `expect` would look only once a second
+    page.wait_for_function("title => document.title === title", arg=title, polling=_POLL_MS)
     wait_idle(page)
 
 
@@ -162,17 +171,22 @@ def select_column(page, name):
     wait_idle(page)
 
 
+def unfold(page, key):
+    """Open the expander that holds the control with this key."""
+    holder = page.locator(f"[data-testid=stExpander] details:has(.st-key-{key})").last
+    if holder.get_attribute("open") is None:
+        holder.locator("summary").first.click()
+
+
 def choose_method(page, name):
     """On the Analysis page, where the control is folded away."""
-    option = page.locator(".st-key-method").get_by_text(name, exact=True)
-    if not option.is_visible():
-        page.get_by_text("Method and other settings").click()
-    option.click()
+    unfold(page, "method")
+    page.locator(".st-key-method").get_by_text(name, exact=True).click()
     wait_idle(page)
 
 
 def treat_as_latent(page, *names):
-    page.get_by_text("Method and other settings").click()
+    unfold(page, "method")
     choose(page, "Leave out, as if", *names)
 
 
@@ -186,8 +200,7 @@ def run_analysis(page):
 def cancel_runs(page):
     """Spare the machine the work in the background, unless it has ended."""
     if page.evaluate("activity.cancelRuns()"):
-        page.wait_for_function("activity.runsEnded()", polling=_POLL_MS)
-        wait_idle(page)
+        wait_for_runs(page)
 
 
 def reopen(page, server, saved):
@@ -204,12 +217,19 @@ def download(page, button):
     return Path(event.value.path()).read_bytes()
 
 
+def download_folded(page, key):
+    """The bytes from the download button with this key, in an expander."""
+    unfold(page, key)
+    return download(page, page.locator(f".st-key-{key} a"))
+
+
 def from_menu(page, menu, button):
     """The bytes from a download button in a popover, each named by its key."""
     page.locator(f".st-key-{menu} button:visible").first.click()
-    content = download(page, page.locator(f".st-key-{button} a").first)
-    page.keyboard.press("Escape")
-    return content
+    try:
+        return download(page, page.locator(f".st-key-{button} a").first)
+    finally:
+        page.keyboard.press("Escape")
 
 
 def shapley_values(page):

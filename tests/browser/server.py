@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import urllib.request
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,8 +19,11 @@ STREAMLIT_RUN = (
     str(CHECKOUT / "app.py"),
     "--server.port",
 )
-LATER = (sys.executable, str(Path(__file__).with_name("later.py")), *STREAMLIT_RUN[3:])
 EEL_APP = (str(Path(sys.executable).with_name("eel")), "app", "--no-browser", "--port")
+_STEERED = sys.executable, str(Path(__file__).with_name("steered.py"))
+LATER = (*_STEERED, *STREAMLIT_RUN[3:])
+STEERED_APP = (*_STEERED, *EEL_APP[1:])
+"""Like `LATER`, it obeys `let_an_hour_pass` and `steering`, and makes no reruns unless told to."""
 ONE_CORE = {"LOKY_MAX_CPU_COUNT": "1"}
 """For a server that makes its reruns itself. Worker processes take longer to start than to work."""
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -40,9 +44,23 @@ class Server:
         return (self.folder / "server.log").read_text()
 
     def let_an_hour_pass(self):
-        """For a server that was started with `LATER`."""
         with (self.folder / "hours").open("a") as hours:
             hours.write("|")
+
+    @contextmanager
+    def steering(self, **orders):
+        """Meanwhile, `analyses` or `reruns` are "made", "skipped", "held", or held and "busy"."""
+        ((name, order),) = orders.items()
+        file = self.folder / name
+        before = file.read_text() if file.exists() else None
+        file.write_text(order)  # while it is empty, the work is held
+        try:
+            yield
+        finally:
+            if before is None:
+                file.unlink()
+            else:
+                file.write_text(before)
 
     def stop(self):
         self.process.terminate()

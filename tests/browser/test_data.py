@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from eel_core.commands.cli import main as eel
 from tests.browser.driving import (
     assert_no_error,
-    download,
+    download_folded,
     go,
     main,
     set_role,
@@ -39,9 +39,8 @@ def test_choices_on_the_page_are_kept_and_saved_as_settings_that_eel_run_accepts
     go(page, "Data")
     expect(main(page)).to_contain_text("with 3 measurements and 1 background variable.")
 
-    page.get_by_text("Save or load these settings").click()
     settings = tmp_path / "settings.json"
-    settings.write_bytes(download(page, page.get_by_role("link", name="Save settings")))
+    settings.write_bytes(download_folded(page, "settings_json"))
     assert_no_error(page)
     assert eel(["run", str(table), "--settings", str(settings), "--out", str(tmp_path / "o")]) == 0
     summary = json.loads((tmp_path / "o" / "summary.json").read_text())

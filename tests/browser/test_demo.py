@@ -8,11 +8,10 @@ from tests.browser.driving import go, main
 
 def test_one_click_shows_a_firm_cause_of_anaemia_and_the_next_shows_another(page, server):
     driving.visit(page, server)
-    expect(main(page)).to_contain_text("Each person was examined once")
+    expect(main(page)).to_contain_text("NHANES")
     expect(main(page)).not_to_contain_text("reast cancer")
-    page.get_by_role("button", name="Open example").first.click()
+    page.locator("[class*=st-key-example_] button").first.click()
     driving.wait_for_page(page, "Patient")
-    driving.cancel_runs(page)
     expect(page.locator(".js-plotly-plot").first).to_be_visible()
     expect(page.get_by_test_id("stSidebar")).to_contain_text("NHANES 2001-2002")
 

@@ -17,18 +17,12 @@ from tests.browser.driving import (
     upload,
     visit,
     wait_for_page,
-    wait_idle,
 )
 from tests.export.cohorts import full_analysis
 
 
-def open_menu(page, key):
-    page.locator(f".st-key-{key} button:visible").first.click()
-    wait_idle(page)
-
-
 def fetch(page, menu, *buttons):
-    open_menu(page, menu)
+    page.locator(f".st-key-{menu} button:visible").first.click()
     files = [download(page, page.locator(f".st-key-{key} a").first) for key in buttons]
     page.keyboard.press("Escape")
     return files
@@ -51,9 +45,7 @@ def test_a_saved_analysis_reopens_with_the_same_numbers(clinic, page, server):
     shown = numbers_on_show(clinic)
     go(clinic, "Cohort")
     (values,) = fetch(clinic, "cohort_downloads", "shapley_csv")
-    open_menu(clinic, "save_panel")
-    clinic.get_by_text("Include the patients' rows").click()
-    reopen(page, server, download(clinic, clinic.locator(".st-key-save_with_rows a").first))
+    reopen(page, server, *fetch(clinic, "save_panel", "save_with_rows"))
     choose(page, "Patient", patient)
     assert numbers_on_show(page) == shown
     assert_same(*fetch(page, "patient_downloads", "shapley_csv"), values)

@@ -33,8 +33,7 @@ def test_one_click_on_the_example_puts_the_answer_and_its_whole_chart_above_the_
 def test_a_chart_is_saved_as_png_and_as_svg(clinic):
     go(clinic, "Patient")
     png, svg = (
-        download(clinic, clinic.get_by_role("button", name=f"Save the chart as {kind}"))
-        for kind in ("PNG", "SVG")
+        download(clinic, clinic.locator(f".eel-save [value={kind}]")) for kind in ("png", "svg")
     )
     assert png.startswith(b"\x89PNG")
     assert svg.startswith(b"<svg")
@@ -62,7 +61,7 @@ def test_a_click_on_a_kind_of_patient_leads_to_its_list(clinic):
 
 def test_new_patients_are_typed_in_or_uploaded_and_a_bad_file_loses_nothing(clinic):
     def dialog(tab):
-        clinic.get_by_role("button", name="New patient", exact=False).first.click()
+        clinic.locator(".st-key-new_patient button").click()
         clinic.get_by_role("tab", name=tab).click()
         return clinic.get_by_role("dialog")
 

@@ -10,7 +10,6 @@ from eel_core.commands.cli import main as eel
 from tests.browser import driving
 from tests.browser.driving import (
     choose,
-    download,
     from_menu,
     go,
     load,
@@ -21,10 +20,7 @@ from tests.browser.tables import NAMES, chain_table
 
 
 def set_alpha(page, alpha):
-    box = page.get_by_role("spinbutton", name="alpha")
-    if not box.is_visible():
-        page.get_by_text("Method and other settings").click()
-    box.fill(alpha)
+    page.locator(".st-key-alpha input").fill(alpha)
     page.keyboard.press("Enter")
     driving.wait_idle(page)
 
@@ -34,8 +30,7 @@ def test_a_pair_and_alpha_reach_the_chart_the_graph_and_the_command_line(page, s
     go(page, "Analysis")
     choose(page, "Suspected group 1", "sodium", "urea")
     set_alpha(page, "0.02")
-    page.get_by_text("Save or load these settings").click()
-    settings = download(page, page.get_by_role("link", name="Save settings"))
+    settings = driving.download_folded(page, "settings_json")
     chosen = json.loads(settings)["method"]
     assert (chosen["alpha"], chosen["suspected"]) == (0.02, [["sodium", "urea"]])
     assert (chosen["method"], chosen["order"]) == ("auto", [])

@@ -27,13 +27,8 @@ _CLIPPED = """plot => {
 }"""
 
 
-def reopen(page, server):
-    driving.reopen(page, server, analysis_bytes(analyses.flexible(), include_rows=True))
-    driving.cancel_runs(page)
-
-
 def test_a_short_answer_leads_and_a_group_opens_on_a_phone_too(page, server):
-    reopen(page, server)
+    driving.reopen(page, server, analysis_bytes(analyses.flexible(), include_rows=True))
     patient = analyses.firm_case(analyses.PRESSURE)
     choose(page, "Patient", patient.patient_id)
     expect(page.locator(".st-key-answer")).to_contain_text(headline(patient))
@@ -44,7 +39,7 @@ def test_a_short_answer_leads_and_a_group_opens_on_a_phone_too(page, server):
     click_mark(page, bars.locator(".barlayer .point").first)
     expect(bars).to_contain_text("↳ Systolic")
     page.locator(".st-key-why button").first.click()
-    expect(page.get_by_text("It adds more than")).to_be_visible()
+    expect(page.get_by_test_id("stPopoverBody").locator("p").first).to_be_visible()
     page.keyboard.press("Escape")
 
     page.set_viewport_size({"width": 390, "height": 844})

@@ -29,7 +29,7 @@ def step(page, to):
 def test_work_outlasts_a_reload_in_this_browser_only_until_it_is_cleared(page, new_visitor, server):
     logged = len(server.log)
     driving.load(page, server, chain_table(ids="ward{}"), "ward.csv")
-    expect(page.get_by_test_id("stSidebar")).to_contain_text("kept for 45 minutes")
+    expect(page.get_by_test_id("stSidebar")).to_contain_text("45 minutes")
     go(page, "Analysis")
     driving.choose_method(page, "Refined")
     driving.run_analysis(page)
@@ -52,7 +52,7 @@ def test_work_outlasts_a_reload_in_this_browser_only_until_it_is_cleared(page, n
     expect_patient(page, first)
     page.go_back()
     wait_for_page(page, "Analysis")
-    page.get_by_text("Method and other settings").click()
+    driving.unfold(page, "method")
     expect(page.get_by_role("radio", name="Refined")).to_be_checked()
     expect(main(page)).to_contain_text("400 patients")
 

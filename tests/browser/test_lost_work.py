@@ -61,7 +61,6 @@ def page(browser, server):
 @pytest.fixture(scope="module")
 def analysed(page):
     driving.run_analysis(page)
-    driving.cancel_runs(page)
     return page
 
 
@@ -132,7 +131,6 @@ def test_a_second_opinion_outlasts_another_run_and_the_removal_of_its_own(analys
     page.keyboard.press("Enter")
     expect(main(page)).to_contain_text("Out of date")
     driving.run_analysis(page)
-    driving.cancel_runs(page)
     open_tab(page, "Analysis", "Runs")
     click(page, "Remove")
     expect(main(page)).to_contain_text("The run “ward.csv” was removed")

@@ -21,8 +21,7 @@ def test_a_clicked_column_is_mended_and_the_map_goes_out_and_comes_back_as_a_gra
     expect(drawn).not_to_contain_text("Not recognised")
     expect(page.locator(".st-key-column")).to_contain_text("v7 → anaemia")
 
-    page.get_by_text("Use your own graph").click()
-    graph = driving.download(page, page.get_by_role("link", name="Download the map"))
+    graph = driving.download_folded(page, "map_dagitty")
     driving.upload(page, b"\xff\x00\xfe", "photo.dagitty")
     expect(driving.main(page)).to_contain_text("The graph is not text")
     driving.upload(page, graph, "map.dagitty")

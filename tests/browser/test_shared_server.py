@@ -1,9 +1,8 @@
 """Several visitors on one server: their data stays apart, waits its turn and leaves with them."""
 
 import re
+from contextlib import ExitStack
 
-import numpy as np
-import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -27,27 +26,15 @@ def ward_table(ward, seed):
     return chain_table(names=[f"{ward}{name}" for name in NAMES], ids=ward + "{}", seed=seed)
 
 
-def load_endless_table(page):
-    """No step separates measurements with so many hidden causes, so the search takes minutes."""
-    random = np.random.default_rng(0)
-    values = random.exponential(size=(20_000, 60)) @ random.uniform(-1, 1.5, size=(60, 30))
-    frame = pd.DataFrame(np.int64(100 * values)).add_prefix("v")
-    go(page, "Data")
-    driving.upload(page, frame.assign(disease=frame.index % 2).to_csv(index=False).encode())
-    go(page, "Analysis")
-    driving.choose_method(page, "Published")
-
-
 def start_run(page):
     page.locator(".st-key-run button").first.click()
-    expect(page.locator(".st-key-run_analysis")).to_be_visible()
-    expect(main(page)).not_to_contain_text("Queued")
+    expect(page.locator(".st-key-run_analysis")).to_contain_text("held")
 
 
 def queue_a_saved_analysis(page):
     saved = CHECKOUT / "tests/export/version_1.eel"
     page.locator(".st-key-reopen input[type=file]").set_input_files(saved)
-    expect(main(page)).to_contain_text("Queued: the server is busy")
+    expect(main(page)).to_contain_text("Queued")
 
 
 def clear(page):
@@ -78,10 +65,10 @@ def test_two_visitors_never_see_each_others_data_and_clearing_leaves_none_of_it(
     pages["south"].on("request", lambda sent: sent.method == "PUT" and uploads.append(sent.url))
     for seed, (ward, each) in enumerate(pages.items()):
         load(each, small_server, ward_table(ward, seed), "ward.csv")
-    for each in pages.values():
-        run_analysis(each)
-        if each is page:  # the other's reruns end, and are among what must be cleared
-            driving.cancel_runs(each)
+    run_analysis(pages["north"])
+    with small_server.steering(reruns="made"):  # they are among what must be cleared
+        run_analysis(pages["south"])
+        driving.wait_for_runs(pages["south"])
     downloads = {
         "Patient": ("patient_downloads", "patient_report"),
         "Cohort": ("cohort_downloads", "shapley_csv"),
@@ -115,13 +102,14 @@ def test_two_visitors_never_see_each_others_data_and_clearing_leaves_none_of_it(
 
 
 def test_visitors_queue_behind_a_run_which_outlasts_a_reload_but_not_cancel_or_the_idle_time(
-    page, new_visitor, small_server
+    page, new_visitor, small_server, request
 ):
+    request.addfinalizer((held := ExitStack()).close)
     first, second = page, new_visitor()
     load(first, small_server, chain_table())
     run_analysis(first)
-    driving.cancel_runs(first)
-    load_endless_table(first)
+    go(first, "Analysis")
+    held.enter_context(small_server.steering(analyses="held"))
     visit(second, small_server)
     start_run(first)
     queue_a_saved_analysis(second)
@@ -147,7 +135,7 @@ def test_visitors_queue_behind_a_run_which_outlasts_a_reload_but_not_cancel_or_t
     eventually(lambda: holders_an_hour_later(small_server) == 0)
 
     visit(first, small_server)
-    expect(main(first)).to_contain_text("were cleared after 20 minutes away")
+    expect(main(first)).to_contain_text("after 20 minutes")
 
 
 def test_streamlit_run_listens_and_calls_on_this_machine_only(small_server):

@@ -17,7 +17,6 @@ def continue_and_run(page):
     wait_for_page(page, "Analysis")
     page.locator(".st-key-run button").first.click()
     wait_for_page(page, "Patient")
-    driving.cancel_runs(page)
     expect(main(page).locator(".js-plotly-plot").first).to_be_visible()
     assert_no_error(page)
 

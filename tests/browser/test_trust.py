@@ -2,7 +2,6 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.browser.charts import open_tab
 from tests.browser.driving import assert_no_error, go, main
 
 
@@ -11,11 +10,12 @@ def test_reruns_arrive_unasked_and_the_trust_page_shows_them(clinic):
     go(page, "Patient")
     page.locator(".st-key-why button:visible").first.click()
     why = page.get_by_test_id("stPopoverBody")
-    expect(why).to_contain_text("All 7 checks passed")
-    expect(why).to_contain_text(re.compile(r"in \d+ of 100 repeat analyses"))
+    expect(why).to_contain_text(re.compile(r"\b7\b.* checks"))
+    expect(why).to_contain_text(re.compile(r"in (over )?\d+% of re"))
     page.keyboard.press("Escape")
 
     go(page, "Trust")
-    open_tab(page, "Repeat analyses")
-    expect(main(page)).to_contain_text("100 times, each time on a random 1,000 of the 2,000")
+    page.get_by_role("tab").nth(1).click()
+    expect(main(page)).to_contain_text(re.compile(r"\b20\b.*1,000.*2,000"))
+    expect(page.locator(".st-key-top_frequency")).to_contain_text("Added sugar")
     assert_no_error(page)

@@ -1,13 +1,16 @@
 """One visit to every page, tab and export, with a table whose text tries to be markup.
 
-The visit is recorded once, and each test reads the record.
+The visit is recorded once, and each test reads the record. A step that goes wrong fails one test,
+and those that needed it are skipped.
 """
 
 import csv
 import html
 import io
 import re
+import traceback
 import zipfile
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -15,6 +18,7 @@ from urllib.parse import unquote, urlsplit
 import networkx as nx
 import openpyxl
 import pytest
+from playwright.sync_api import Error as BrowserError
 from playwright.sync_api import expect
 
 from eel_core.export import load_analysis
@@ -34,6 +38,7 @@ MENUS = {
     "Patient": ("patient_downloads", ["patient_report"]),
     "Cohort": ("cohort_downloads", ["cohort_report", "shapley_csv", "root_causes_csv", "workbook"]),
     "Graph": ("graph_downloads", ["graph_csv", "graph_graphml"]),
+    "Analysis": ("save_panel", ["save_with_rows"]),
 }
 TEXT_AND_MARKUP = """() => ({
   text: document.body.textContent.replace(/[\\u2068\\u2069]/g, ''),
@@ -49,13 +54,26 @@ class Record:
     requests: list = field(default_factory=list)
     views: dict = field(default_factory=dict)
     files: dict = field(default_factory=dict)
+    failures: list = field(default_factory=list)
     server: object = None
+
+    @contextmanager
+    def step(self):
+        try:
+            yield
+        except (AssertionError, BrowserError):
+            self.failures.append(traceback.format_exc())
+
+    def file(self, name):
+        return self.files[name] if name in self.files else pytest.skip(f"{name} was not saved")
 
     def look(self, page, view):
         self.views[view] = page.evaluate(TEXT_AND_MARKUP)
         self.requests.append(page.url)
 
     def text(self, prefix):
+        if self.failures and prefix not in self.views:
+            pytest.skip(f"{prefix} was not reached")
         return " ".join(
             seen["text"] for view, seen in self.views.items() if view.startswith(prefix)
         )
@@ -80,17 +98,9 @@ def look_at_tabs(page, name, record):
     for tab in main(page).get_by_role("tab").all_inner_texts()[1:]:
         main(page).get_by_role("tab", name=tab, exact=True).click()
         if tab == "Second opinion":
-            page.get_by_role("button", name="Ask the other methods").click()
-            expect(main(page)).not_to_contain_text("Ask the other methods")
-        wait_for_runs(page)
+            page.locator(".st-key-start_second_opinion button").click()
+        driving.wait_for_runs(page)
         record.look(page, f"{name}: {tab}")
-
-
-def wait_for_runs(page):
-    driving.wait_idle(page)
-    if (cancel := page.locator("[class*=st-key-cancel_]")).count():
-        expect(cancel).to_have_count(0)
-        driving.wait_idle(page)
 
 
 def prepare(page, server, record):
@@ -104,17 +114,17 @@ def prepare(page, server, record):
     record.look(page, "Data")
     go(page, "Analysis")
     driving.choose(page, "Suspected group 1", NAMES[1], NAMES[4])
-    page.get_by_text("Method and other settings").click()
+    driving.unfold(page, "method")
     expect(driving.open_list(page, "Leave out, as if")).to_have_count(len(NAMES))
     record.look(page, "Analysis")
     page.keyboard.press("Escape")
     driving.run_analysis(page)
-    wait_for_runs(page)
+    driving.wait_for_runs(page)
 
 
 def explore(page, record):
     page.locator(".st-key-new_patient button").click()
-    expect(page.get_by_role("button", name="Explain this patient")).to_be_visible()
+    expect(page.get_by_test_id("stFormSubmitButton").first).to_be_visible()
     record.look(page, "New patient")
     page.get_by_role("dialog").get_by_role("button", name="Close").click()
     driving.wait_idle(page)
@@ -124,16 +134,20 @@ def explore(page, record):
     for name in ("Patient", "Cohort", "Graph", "Trust"):
         go(page, name)
         look_at_tabs(page, name, record)
-        menu, buttons = MENUS.get(name, (None, []))
-        record.files |= {button: from_menu(page, menu, button) for button in buttons}
+        save_files(page, name, record)
     go(page, "Analysis")
-    page.locator(".st-key-save_panel button").first.click()
-    page.get_by_text("Include the patients' rows").click()
-    record.files["saved"] = download(page, page.locator(".st-key-save_with_rows a"))
+    save_files(page, "Analysis", record)
+
+
+def save_files(page, name, record):
+    menu, buttons = MENUS.get(name, (None, []))
+    for button in buttons:
+        with record.step():
+            record.files[button] = from_menu(page, menu, button)
 
 
 def read_reports(page, folder, record):
-    for name in ("patient_report", "cohort_report"):
+    for name in sorted(record.files.keys() & {"patient_report", "cohort_report"}):
         (folder / f"{name}.html").write_bytes(record.files[name])
         page.goto((folder / f"{name}.html").as_uri())
         expect(page.locator(".main-svg").first).to_be_visible()
@@ -148,18 +162,23 @@ def record(browser, tmp_path_factory):
     page, record = driving.new_page(browser), Record(server=server)
     watch_requests(page, record.requests)
     try:
-        prepare(page, server, record)
-        explore(page, record)
-        read_reports(page, tmp_path_factory.mktemp("reports"), record)
+        with record.step():
+            prepare(page, server, record)
+            explore(page, record)
+            read_reports(page, tmp_path_factory.mktemp("reports"), record)
     finally:
         page.context.close()
         server.stop()
     return record
 
 
+def test_every_step_of_the_visit_works(record):
+    assert not record.failures, "\n".join(record.failures)
+
+
 def test_no_request_leaves_localhost(record):
     addresses = [urlsplit(url) for url in record.requests]
-    assert {"http", "ws", "file"} <= {address.scheme for address in addresses}
+    assert record.failures or {"http", "ws", "file"} <= {address.scheme for address in addresses}
     remote = [each for each in addresses if each.scheme not in ("file", "data", "blob")]
     assert {each.netloc for each in remote} == {f"localhost:{record.server.port}"}
 
@@ -210,7 +229,7 @@ def test_ids_show_as_typed(record, view):
 
 
 def test_a_saved_chart_holds_the_names_as_text(record):
-    picture = record.files["svg"].decode()
+    picture = record.file("svg").decode()
     assert "<img" not in picture
     assert [name for name in NAMES if name not in html.unescape(picture)] == []
 
@@ -224,25 +243,25 @@ def test_a_saved_chart_holds_the_names_as_text(record):
     ],
 )
 def test_csv_cells_are_as_typed_and_never_formulas(record, file, typed):
-    rows = csv.reader(io.StringIO(record.files[file].decode("utf-8-sig")))
+    rows = csv.reader(io.StringIO(record.file(file).decode("utf-8-sig")))
     cells = {cell for row in rows for cell in row}
     assert not any(cell.startswith("=") for cell in cells)
     assert set(typed) <= {cell.removeprefix("'") for cell in cells}
 
 
 def test_workbook_cells_are_as_typed_and_never_formulas(record):
-    book = openpyxl.load_workbook(io.BytesIO(record.files["workbook"]))
+    book = openpyxl.load_workbook(io.BytesIO(record.file("workbook")))
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
     assert "f" not in {cell.data_type for cell in cells}
     assert {*NAMES, IDS.format(0)} <= {cell.value for cell in cells}
 
 
 def test_graphml_holds_the_names_as_typed(record):
-    assert set(nx.read_graphml(io.BytesIO(record.files["graph_graphml"]))) == set(NAMES)
+    assert set(nx.read_graphml(io.BytesIO(record.file("graph_graphml")))) == set(NAMES)
 
 
 def test_a_saved_analysis_holds_names_and_ids_as_typed_and_no_column_set_aside(record):
-    values = load_analysis(record.files["saved"]).explanation.values
+    values = load_analysis(record.file("save_with_rows")).explanation.values
     assert (tuple(values.columns), values.index[0]) == (NAMES, IDS.format(0))
-    with zipfile.ZipFile(io.BytesIO(record.files["saved"])) as archive:
+    with zipfile.ZipFile(io.BytesIO(record.file("save_with_rows"))) as archive:
         assert not any(NOTE.encode() in archive.read(name) for name in archive.namelist())
