@@ -8,6 +8,9 @@ from tests.browser import driving
 from tests.browser.driving import find_chromium, launch_chromium, new_page
 from tests.browser.server import ONE_CORE, STEERED_APP, start_server
 
+# A test's page does not live long enough for optimising its scripts or collecting them to pay.
+_SHORT_LIVED = "--js-flags=--max-opt=1 --min-semi-space-size=64 --no-flush-bytecode"
+
 
 @pytest.fixture(scope="package")
 def browser():
@@ -17,7 +20,7 @@ def browser():
         pytest.skip("Chromium is not on PATH")
     warm_up()  # or each server would compile the kernels for itself, while a page waits
     with sync_playwright() as playwright:
-        chromium = launch_chromium(playwright)
+        chromium = launch_chromium(playwright, _SHORT_LIVED)
         yield chromium
         chromium.close()
 

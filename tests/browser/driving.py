@@ -2,7 +2,6 @@
 
 import io
 import itertools
-import os
 import shutil
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pandas as pd
 from playwright.sync_api import expect
 
 PAGES = ("Home", "Data", "Analysis", "Patient", "Cohort", "Graph", "Trust")
-TIMEOUT_MS = 1000 * int(os.environ.get("EEL_TEST_PATIENCE", 180))
+TIMEOUT_MS = 180_000
 # Chromium otherwise draws its own toolbar as web pages for each visitor, at twice the cost of ours.
 _UNUSED_FEATURES = (
     "InitialWebUI,PreloadTopChromeWebUI,SpareRendererForSitePerProcess,WebUIOmniboxAimPopup,"
@@ -41,8 +40,8 @@ def find_chromium():
     return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
 
 
-def launch_chromium(playwright):
-    return playwright.chromium.launch(executable_path=find_chromium(), args=_QUIET_FLAGS)
+def launch_chromium(playwright, *flags):
+    return playwright.chromium.launch(executable_path=find_chromium(), args=(*_QUIET_FLAGS, *flags))
 
 
 def new_page(browser, width=1366, height=768, dark=False, **options):

@@ -12,10 +12,19 @@ from tests.browser import driving
 from tests.browser.driving import go, main, wait_idle
 from tests.browser.tables import chain_frame
 
+SWITCH = """async clicks => {
+  let tab;
+  for (const [pause, at] of clicks) {
+    await new Promise(wake => setTimeout(wake, pause));
+    (tab = document.querySelectorAll('[role=tab][aria-selected=false]')[at]).click();
+  }
+  return tab.textContent;
+}"""
 SEEN = """() => ({
+  open: document.querySelector('[role=tab][aria-selected=true]')?.textContent,
   tabs: document.querySelectorAll('[role=tab]').length,
   filled: !!document.querySelector('[role=tabpanel]:not([inert]) [data-testid=stElementContainer]'),
-  progress: document.querySelector('.st-key-run_stability .eel-progress')?.textContent,
+  rerunning: !!document.querySelector('.st-key-run_stability')?.textContent.includes('busy'),
 })"""
 
 
@@ -25,26 +34,20 @@ def saved():
 
 
 def test_a_hundred_switches_of_tab_during_reruns_on_a_busy_server_lose_nothing(page, server):
-    draw, at = random.Random(0), 0
+    draw = random.Random(0)
     with server.steering(reruns="held"):
         driving.reopen(page, server, saved())
         go(page, "Trust")
         tabs, progress = page.locator("[role=tab]"), page.locator(".st-key-run_stability")
         count = tabs.count()
-        whole = {"tabs": count, "filled": True, "progress": "busy"}
+        whole = {"tabs": count, "filled": True, "rerunning": True}
         with server.steering(reruns="busy"):
             expect(progress).to_contain_text("busy")
-            for click in range(1, 101):
-                at = (at + draw.randrange(1, count)) % count
-                tabs.nth(at).click(force=True)
-                if click % 4 == 0:  # the other clicks come while the page is being drawn
-                    wait_idle(page)
-                    assert tabs.nth(at).get_attribute("aria-selected") == "true"
-                    assert page.evaluate(SEEN) == {
-                        "tabs": count,
-                        "filled": True,
-                        "progress": "busy",
-                    }
+            for _ in range(20):  # four in five clicks come while the page is being drawn
+                clicks = [(draw.randrange(150), draw.randrange(count - 1)) for _ in range(5)]
+                last = page.evaluate(SWITCH, clicks)
+                wait_idle(page)
+                assert page.evaluate(SEEN) == whole | {"open": last}
         tabs.nth(1).click()  # it shows the reruns' result
         wait_idle(page)
         with server.steering(reruns="made"):

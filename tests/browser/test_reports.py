@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 from eel_core import export
 from eel_core.cohort import CohortSettings, Finding
+from tests.browser.driving import new_page
 from tests.export.cohorts import (
     HOSTILE_IDS,
     HOSTILE_NAMES,
@@ -20,8 +21,21 @@ from tests.export.cohorts import (
 VARIABLES = [name for plain, name in HOSTILE_NAMES.items() if plain not in ("patient", "sick")]
 
 
+@pytest.fixture(scope="module")
+def page(browser):
+    """With one `path`, it compiles plotly once for all reports."""
+    page = new_page(browser)
+    yield page
+    page.context.close()
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("reports") / "report.html"
+
+
 @pytest.fixture
-def open_report(page, tmp_path):
+def open_report(page, path):
     """Fails the test on any request but the file's own, and on any error, dialog or refusal."""
     events = []
     listeners = {
@@ -33,7 +47,6 @@ def open_report(page, tmp_path):
     page.context.set_offline(True)
     for event, listener in listeners.items():
         page.on(event, listener)
-    path = tmp_path / "report.html"
 
     def open_it(report):
         path.write_text(report, encoding="utf-8")
@@ -104,8 +117,10 @@ def test_hostile_names_and_ids_show_as_typed_in_the_patient_report(patient, open
     assert page.locator("main :is(img, a, i, script)").count() == 0
 
 
-def test_a_script_that_slipped_into_a_report_would_not_run(page):
+def test_a_script_that_slipped_into_a_report_would_not_run(page, path):
     slipped = "<script>document.title = 'ran'</script></main>"
-    page.set_content(export.cohort_report(full_analysis()).replace("</main>", slipped, 1))
+    report = export.cohort_report(full_analysis()).replace("</main>", slipped, 1)
+    path.write_text(report, encoding="utf-8")
+    page.goto(path.as_uri())
     expect(page.locator("main[data-drawn]")).to_be_visible()
     assert page.title() == "Cohort report · EEL dashboard"

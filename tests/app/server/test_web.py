@@ -10,6 +10,7 @@ from streamlit.testing.v1.util import patch_config_options
 from eel_app.server import access, visitors, web
 from eel_app.server.access import Admission
 from eel_app.server.browsers import Browser
+from eel_app.visit.pool import Run
 from eel_app.visit.state import Tab, Visit
 
 ONE, OTHER = {"eel_browser": "a" * 64}, {"eel_browser": "b" * 64}
@@ -123,6 +124,21 @@ def test_with_sign_in_they_need_one_that_this_user_connected_with_and_that_has_n
     assert reaches(renewed, "kim's")
     connect("kim's", first, Admission("kim", until=0))
     assert not reaches(first, "kim's")
+
+
+def test_progress_is_told_to_its_own_browser_and_the_end_redraws_the_tab(connect, monkeypatch):
+    def news(cookies):
+        return visitors.news_for(Browser(cookies, {}), visitors.public_id("tab"), "sum")
+
+    connect("tab", Browser(ONE, {}), Admission())
+    own, redrawn = visitors._connections["tab"], []
+    own.session.redraw = lambda: redrawn.append(True)
+    monkeypatch.setattr(visitors, "_on_event_loop", lambda act: act())
+    run = own.visit.runs["sum"] = Run(lambda progress: 3, print)
+    assert (news(ONE), news(OTHER), redrawn) == ({"fraction": 0.0, "text": "Starting"}, None, [])
+    run.execute()
+    assert (news(OTHER), redrawn) == (None, [])
+    assert (news(ONE), redrawn) == (None, [True])
 
 
 def test_a_sign_in_whose_cookie_is_not_found_opens_nothing(connect):

@@ -143,3 +143,12 @@ def test_the_list_is_bounded_spares_renamed_runs_and_says_which_went():
     visit.adopt(analysis_of("a", seed=99))
     assert names(visit) == ["Baseline", *(f"seed {seed}" for seed in (*range(2, MOST_KEPT), 99))]
     assert "seed 1" in visit.notice
+
+
+def test_a_file_stays_on_offer_through_a_change_of_run_but_not_a_removal():
+    visit, first, second = visit_with(analysis_of("a"), analysis_of("a", alpha=0.2))
+    visit.tab.downloads["report"] = "report.html", bytes
+    visit.switch_to(first)
+    assert "report" in visit.tab.downloads  # its link is on show until the page is redrawn
+    visit.remove(second)
+    assert not visit.tab.downloads
