@@ -85,7 +85,7 @@ def save_menu(visit: Visit, analysis: Analysis) -> None:
     with st.popover("Save analysis", icon=":material/save:", key="save_panel"):
         _item(visit, "save_without_rows", "Save without patients", "analysis.eel", saved)
         st.caption(
-            "The model, settings and each column's range, but no rows.  \n"
+            "The results, settings and each column's range, but no rows.  \n"
             "Reopened from Home, it explains new patients."
         )
         if analysis.cohort is not None:

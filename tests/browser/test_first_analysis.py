@@ -20,6 +20,7 @@ from tests.browser.tables import NAMES, chain_table
 
 
 def set_alpha(page, alpha):
+    driving.unfold(page, "alpha")
     page.locator(".st-key-alpha input").fill(alpha)
     page.keyboard.press("Enter")
     driving.wait_idle(page)

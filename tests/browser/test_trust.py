@@ -11,7 +11,7 @@ def test_reruns_arrive_unasked_and_the_trust_page_shows_them(clinic):
     page.locator(".st-key-why button:visible").first.click()
     why = page.get_by_test_id("stPopoverBody")
     expect(why).to_contain_text(re.compile(r"\b7\b.* checks"))
-    expect(why).to_contain_text(re.compile(r"in (over )?\d+% of re"))
+    expect(why).to_contain_text(re.compile(r"in \d+ of 20 "))
     page.keyboard.press("Escape")
 
     go(page, "Trust")
