@@ -127,6 +127,7 @@ def test_a_second_opinion_outlasts_another_run_and_the_removal_of_its_own(analys
     click(page, "Ask the other methods")
     expect(main(page).get_by_role("table").first).to_contain_text("RCI")
     go(page, "Analysis")
+    driving.unfold(page, "alpha")
     page.locator(".st-key-alpha input").fill("0.05")
     page.keyboard.press("Enter")
     expect(main(page)).to_contain_text("Out of date")

@@ -11,7 +11,7 @@ from tests.cohort.tables import csv_bytes
 def test_a_clicked_column_is_mended_and_the_map_goes_out_and_comes_back_as_a_graph(page, server):
     driving.load(page, server, csv_bytes(anaemia().drop(columns="gout")))
     driving.go(page, "Analysis")
-    for control in (".st-key-run", ".st-key-suspected_0", ".st-key-alpha"):
+    for control in (".st-key-run", ".st-key-suspected_0"):
         expect(page.locator(control)).to_be_in_viewport(ratio=1)
     drawn = chart(page, "map")
     expect(drawn).to_contain_text("Not recognised")
