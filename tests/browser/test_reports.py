@@ -88,7 +88,7 @@ def test_the_cohort_report_draws_every_chart_with_no_network(open_report):
 def test_the_patient_report_prints_on_one_page_at_a_readable_size(make, open_report):
     analysis = make()
     page = open_report(export.patient_report(analysis, analysis.explanation, "ZQ0-0011"))
-    assert page.locator(".bars .point").count() >= 4
+    assert page.locator(".bars .point").count() == page.locator(".ytick").count() >= 2
     for paper in ("A4", "Letter"):
         assert re.findall(rb"/Count (\d+)", page.pdf(format=paper)) == [b"1"]
     assert float(page.locator("main").evaluate("m => m.style.getPropertyValue('--fit')")) > 0.7
