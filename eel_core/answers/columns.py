@@ -26,8 +26,9 @@ from eel_core.tables.table import words_of
 
 _YES_NO: dict[object, str] = {0: "no", "0": "no", 1: "yes", "1": "yes"}
 _TWO_GROUPS = word_pattern("measurements", "two_groups")
+_SEX_FLAG = word_pattern("people", "sex_flag")
 _UNDERSCORE = re.compile(r"(?<=[^\W_])_(?=[^\W_])")
-_AS_WRITTEN = re.compile(r"([A-Z]{2,4}|[A-Z][a-z]{4,}|eGFR|HbA1c)( \(.*)?")
+_AS_WRITTEN = re.compile(r"([A-Z]{2,4}|[A-Z][a-z]{4,}|[a-z]{9,}|eGFR|HbA1c)( \(.*)?")
 _NO_UNIT = ("ratio", "fraction")
 _POWER = re.compile(r"\^(\d+)")
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -65,7 +66,8 @@ def full_labels(analysis: Analysis) -> dict[str, str]:
 def _says_what_yes_is(analysis: Analysis, name: str, match: Match) -> bool:
     """As "male" or "never_smoked" does, which "Sex" or "Smoking" would not."""
     values = analysis.recipe.steps.get(name) or analysis.recipe.levels.get(name, ())
-    is_other = match.side != 1 or age_or_sex(words_of(name), "mention") == "sex"
+    is_sex = _SEX_FLAG.fullmatch(words_of(name)) or age_or_sex(words_of(name), "mention") == "sex"
+    is_other = match.side != 1 or bool(is_sex)
     return len(values) == 2 and is_other and name.lower() != match.name.lower()
 
 

@@ -87,7 +87,7 @@ def reading(analysis: Analysis, effect: Effect) -> tuple[str, list[str]]:
         return READINGS[3], ["It runs the other way from what is known, so may be bias.", *said]
     if effect.variable in _unfounded(analysis):
         return READINGS[2], ["Nothing shows that it comes before the outcome.", *said]
-    whole = [f"It is that of {isolate(group or '')}, as this measures it."] * bool(same)
+    whole = [f"One measure of {isolate(group or '')}."] * bool(same)
     return (READINGS[1], said) if said else (READINGS[0], whole)
 
 

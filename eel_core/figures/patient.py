@@ -97,6 +97,7 @@ def patient_bars(
     if answer.named and (row := rows_of.get(answer.named.name)) is not None:
         labels[row] = f"<b>{labels[row]}</b>"
     height = rows.label_rows(chart, labels, pitch=max(28, 18 * max(map(len, lines)) + 2))
+    chart.axis("y", range=[max(len(bars), 3) - 0.5, -0.5])  # a lone bar is no thicker
     if narrow:
         return _for_a_phone(chart, height)
     rows.add_notes(chart, bars, extent, pixels)

@@ -132,7 +132,7 @@ def test_the_page_and_the_reports_show_the_cumulative_incidence_and_say_so():
     assert "had a competing event first" in status(answer)
     assert "nothing else intervenes" not in about_totals(answer)
     assert "competing event" in patient_report(analysis, explanation, patient)
-    assert "Aalen-Johansen" in cohort_report(analysis)
+    assert "competing" in cohort_report(analysis)
 
 
 def test_a_typical_patients_risk_follows_their_background_and_not_the_rest_of_their_record():

@@ -62,7 +62,8 @@ def totals(answer: PatientAnswer, brevity: int = 0) -> str:
     lead = level_title(answer.scale, answer.outcome)
     if brevity > 1:
         lead = "Predicted" if answer.continuous else f"Risk{answer.scale.by}"
-    who = f"for a typical {typical_patient(answer)} here"
+    who = f"for a typical {typical_patient(answer)}"
+    who += " here" * (" with this " not in who)
     if brevity > 0:
         who = "typically"
     own, typical = answer.levels

@@ -144,14 +144,12 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
             f"May only be a marker: nothing shows that {listed(baseless)} comes before the "
             "outcome, so changing it may do nothing."
         )
-    elif scenario.linked:
-        links = [
-            f"{isolate(label(name))} moves together with {listed([*map(label, others)], 2)}"
-            for name, others in scenario.linked
-        ]
+    elif linked := {name: ends for name, ends in scenario.linked if set(ends) - set(names)}:
+        others = dict.fromkeys(end for ends in linked.values() for end in ends if end not in names)
         said.append(
-            f"The size is uncertain: {joined(links, _MOST_NAMED)}, so this change alone may do "
-            "more or less."
+            f"The size is uncertain: {listed([*map(label, linked)])} "
+            f"move{'s' * (len(linked) == 1)} together with {listed([*map(label, others)])}, so "
+            "this change alone may do more or less."
         )
     elif scenario.changed and analysis.model.checks_failed_:
         said.append("The size is uncertain: this table failed a check of the method. See Trust.")

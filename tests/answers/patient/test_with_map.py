@@ -267,7 +267,8 @@ def test_new_patients_keep_their_signs_and_may_leave_them_out():
 
 def test_a_bare_code_goes_by_the_maps_name_and_a_familiar_one_stays():
     frame = table(300).rename(columns={"Creatinine": "creat"})
+    frame["male"] = (frame.pop("Sex") == "Male").astype(int)
     read = table_from_frame(frame, "t")
     usual = Settings.usual(replace(suggest_settings(read), diagnosis="Anemia", disease=("1",)))
     labels = short_labels(analyse(build_cohort(read, usual.cohort), usual))
-    assert (labels["creat"], labels["MCV"]) == ("Creatinine", "MCV")
+    assert [labels[name] for name in ("creat", "MCV", "male")] == ["Creatinine", "MCV", "male"]

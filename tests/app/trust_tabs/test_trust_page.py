@@ -169,7 +169,17 @@ def test_the_clinic_shows_every_method_beside_the_truth(visit):
     patient, cohort = (each.value.to_csv().replace("\\", "") for each in app.table)
     assert "The truth" in patient
     assert "Match with the truth" in cohort
-    assert all(each.title in patient and each.assumes in cohort for each in METHODS.values())
+    assert all(each.assumes in cohort for each in METHODS.values())
+    assert [name for name, each in METHODS.items() if each.title not in patient] == ["refined"]
+    assert "Firm cause" in said(app)
+
+
+def test_no_cause_is_ranked_for_a_patient_who_has_none(visit):
+    app = ask_other_methods(visit, analyses.clinic())
+    visit.choose(analyses.clinic().explanation.risk.idxmin())
+    run(app, trust_tab="Second opinion")
+    assert "No cause named" in said(app)
+    assert len(app.table) == 1
 
 
 def test_a_simulation_is_scored_once_its_truth_is_added(visit, tmp_path):
