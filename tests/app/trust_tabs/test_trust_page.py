@@ -8,6 +8,8 @@ import pytest
 from eel_app.shell.trust import start_stability
 from eel_core.analysis import analyse
 from eel_core.analysis.settings import MethodSettings
+from eel_core.answers.patient.sentences import summary
+from eel_core.basics.text import markdown
 from eel_core.commands.cli import main as eel
 from eel_core.comparison.methods import METHODS
 from eel_core.trust import assess_stability
@@ -191,3 +193,11 @@ def test_a_simulation_is_scored_once_its_truth_is_added(visit, tmp_path):
         run(app, trust_tab="Second opinion")
         assert ("The truth" in app.table[0].value.to_csv()) is scored
         assert ("other patients or other measurements" in said(app)) is not scored
+
+
+def test_graph_and_trust_give_the_patients_one_answer(visit):
+    graph = opened(visit, "Graph", analyses.with_reruns())
+    graph.toggle("coloured").set_value(True).run()
+    expected = markdown(summary(visit.patient_on_show(visit.analysis).answer))
+    assert expected in said(graph)
+    assert expected in said(show(visit, visit.analysis, "Repeat analyses"))
