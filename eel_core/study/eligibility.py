@@ -15,7 +15,7 @@ from eel_core.knowledge.words import word_pattern
 from eel_core.study.columns import recorded
 from eel_core.study.events import Groups, grouped, is_named_time, recoded, times_of
 from eel_core.study.ids import identify
-from eel_core.study.study import FlowStep, Request, Study, column_named
+from eel_core.study.study import FlowStep, Request, Study, column_named, counted_out
 from eel_core.tables import hints
 from eel_core.tables.missing import blank_as_no, cells_equal_to, value_key
 from eel_core.tables.table import Column, Finding
@@ -114,12 +114,9 @@ def eligible(study: Study, request: Request) -> Study:
     if not request.roles.where:
         return study
     own = np.ones(len(study), dtype=bool) if study.repeats is None else ~study.repeats
-    flow = study.flow or (FlowStep("Read", 0, int(own.sum())),)
+    flow = study.flow
     for each in _conditions(study, request):
-        for reason, kept in ((each.unknown, each.known), (each.failing, each.holds)):
-            if lost := int((own & ~kept).sum()):
-                own = own & kept
-                flow += (FlowStep(reason, lost, int(own.sum())),)
+        flow, own = counted_out(flow, {each.unknown: ~each.known, each.failing: ~each.holds}, own)
         if not own.any():
             raise InputError(
                 f"The condition {quoted(each.text)} leaves nobody, of the "

@@ -1,7 +1,7 @@
 """Dated events: whose each row is, when it was, and which value stands for the patient.
 
-A table of visits and each test of a long table take this one path. `Groups` puts each patient's
-rows in order, `onset.py` says which came before the disease, and `merged` picks a value from those.
+Visits, long tables and health records take this one path. `Groups` puts each patient's rows in
+order, time zero or the onset says which count, and `merged` picks a value from those.
 """
 
 import contextlib
@@ -43,7 +43,7 @@ class Groups:
     """Whose each row is. A choice of rows has one position for each patient, or -1 for none."""
 
     codes: Integers
-    """Each row's patient, numbered from 0 without gaps."""
+    """Each row's patient, numbered from 0. Only `visits` needs them to have no gaps."""
     times: Floats | None = None
     """When each row was recorded. Rows of one time, or of none, keep the file's order."""
 
@@ -100,21 +100,34 @@ class Groups:
 
     def first(self, among: Flags | None = None) -> Integers:
         """Each patient's earliest row among these."""
-        if among is None or among.all():
-            return self.order[self.starts]
-        return first_rows(self.codes, self.count, self.order[among[self.order]])
+        return self._firsts.copy() if among is None or among.all() else self._end(among, -1)
 
     def last(self, among: Flags) -> Integers:
         """Each patient's latest row among these."""
-        if among.all():
-            return self.order[self.starts + self.sizes - 1]
-        return first_rows(self.codes, self.count, self.order[among[self.order]][::-1])
+        return self._lasts.copy() if among.all() else self._end(among, 1)
 
     def greatest(self, scores: Floats | Integers, among: Flags) -> Integers:
         """Each patient's earliest row of the highest score among these."""
+        return self.first(self._highest(scores, among))
+
+    def _highest(self, scores: Floats | Integers, among: Flags) -> Flags:
         best = np.full(self.count, -np.inf)
-        np.maximum.at(best, self.codes[among], scores[among].astype(float))
-        return self.first(among & (scores == best[self.codes]))
+        np.maximum.at(best, self.codes[among], scores[among].astype(float, copy=False))
+        return among & (scores == best[self.codes])
+
+    def _end(self, among: Flags, sign: int) -> Integers:
+        """The first row (-1) or the last (1), found without sorting. Undated rows come last."""
+        if self.times is not None:
+            among = self._highest(sign * np.fmin(self.times, np.inf), among)
+        return first_rows(self.codes, self.count, np.flatnonzero(among)[::-sign])
+
+    @cached_property
+    def _firsts(self) -> Integers:
+        return self._end(np.ones(len(self.codes), dtype=bool), -1)
+
+    @cached_property
+    def _lasts(self) -> Integers:
+        return self._end(np.ones(len(self.codes), dtype=bool), 1)
 
     def tally(self, flags: Flags) -> Integers:
         """How many of these rows each patient has."""
@@ -334,7 +347,7 @@ def _dates(cells: pd.Series) -> list[Floats]:
     short = [f"%{a}{mark}%{b}{mark}%y" for a, b in ("dm", "md", "db") for mark in "/.-"]
     short += [f"%{a}/%{b}/%y %H:%M{s}" for a, b in ("md", "dm") for s in ("", ":%S")]
     readings = []
-    for form in ("ISO8601", *formats, *short, "%d%b%Y", "%H:%M", "%H:%M:%S"):
+    for form in ("ISO8601", *formats, *short, "%d%b%Y", "%d-%b-%Y", "%H:%M", "%H:%M:%S"):
         if pd.to_datetime(cells.iloc[:20], format=form, errors="coerce", utc=True).notna().any():
             dates = pd.to_datetime(cells, format=form, errors="coerce", utc=True)
             readings.append((dates - pd.Timestamp(0, unit="s", tz="UTC")).dt.total_seconds())

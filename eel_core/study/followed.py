@@ -1,6 +1,6 @@
 """From a table of visits to one row for each patient who is followed from time zero."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,14 +13,16 @@ from eel_core.study.columns import recorded
 from eel_core.study.dropouts import compare
 from eel_core.study.events import Groups, merged, times_of
 from eel_core.study.onset import Course, ill_at_first
-from eel_core.study.study import FlowStep, Reading, Request, Roles, Study, column_named
+from eel_core.study.study import Reading, Request, Roles, Study, column_named
 from eel_core.study.time_zero import (
+    PREVALENT,
     Clock,
     Outcome,
     TimeZero,
     at_visit,
     clocks_of,
     first_visit,
+    followed,
     read_start,
 )
 from eel_core.tables import hints
@@ -28,10 +30,12 @@ from eel_core.tables.formats.contents import distinct
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.table import Column, Finding
 
-_PREVALENT = "Had the outcome at the start"
 _ILL_BEFORE = "Had the outcome by time zero"
 _UNSEEN, _UNKNOWN = "Not seen at time zero", "Not known to be free of the outcome"
 _UNFOLLOWED = "Never seen again"
+_IF_NOBODY = Remedy("Give another start,", "start").then(
+    "or use the first visit.", "visits", "first"
+)
 _TAKEN = {"first": "first recorded value", "last": "last recorded value", "mean": "mean"}
 
 
@@ -73,8 +77,8 @@ def from_time_zero(visits: Visits, request: Request) -> tuple[Study, list[Findin
     zero = _time_zero(visits, clocks, exams, outcome, reading, request)
     losses = _losses(outcome, zero, groups, clocks, roles)
     reasons = np.select([*losses.values()], [*losses], "")  # each patient's first
-    kept = reasons == ""
-    flow = _flow(study, losses, reasons, zero, outcome)
+    cases = outcome.cases if outcome else None
+    flow, kept = followed(groups.count, losses, zero.words, cases, study.flow, _IF_NOBODY)
 
     # From here on the later rows are gone, so nothing can depend on them.
     rows = np.flatnonzero(zero.rows & kept[groups.codes])
@@ -104,7 +108,7 @@ def from_time_zero(visits: Visits, request: Request) -> tuple[Study, list[Findin
         columns={each.name: each for name in visits.columns for each in made[name]},
         rows=study.rows[groups.last(zero.rows)[kept]],
         findings=(*study.findings, *(e for e in visits.course.findings if e.kind != "onset")),
-        flow=flow,
+        flow=study.flow if kept.all() else flow,
         time_zero=zero.words,
         is_incident=bool(outcome and outcome.were_free(zero, groups, roles.incident)[kept].all()),
         dropouts=compare(at_first, kept, np.isin(reasons, (_UNSEEN, _UNFOLLOWED))),
@@ -221,35 +225,12 @@ def _losses(
     # A diagnosis that hardly anyone has at the start is one that is written when it is made.
     unknown = outcome.is_unknown(zero, groups)
     return {
-        _PREVALENT: outcome.had_it(first_visit(groups, clocks), groups),
+        PREVALENT: outcome.had_it(first_visit(groups, clocks), groups),
         _ILL_BEFORE: ill,
         _UNSEEN: ~zero.reached,
         _UNKNOWN: unknown & (unknown.mean() < 0.5),
         _UNFOLLOWED: unfollowed,
     }
-
-
-def _flow(
-    study: Study,
-    losses: Iterable[str],
-    reasons: np.ndarray,
-    zero: TimeZero,
-    outcome: Outcome | None,
-) -> tuple[FlowStep, ...]:
-    """The study's flow, continued. `InputError` if it leaves no case."""
-    steps, left = [], len(reasons)
-    for reason in losses:
-        left -= (lost := int((reasons == reason).sum()))
-        steps += [FlowStep(reason, lost, left)] * (lost > 0)
-    if not left or (outcome is not None and not outcome.cases[reasons == ""].any()):
-        lost_to = "; ".join(f"{each.reason.lower()}: {each.lost:,}" for each in steps)
-        raise InputError(
-            f"No {'case' if left else 'patient'} is left after {zero.words} ({lost_to}).",
-            Remedy("Give another start,", "start").then(
-                "or use the first visit.", "visits", "first"
-            ),
-        )
-    return (*(study.flow or [FlowStep("Read", 0, len(reasons))]), *steps) if steps else study.flow
 
 
 def _recent(zero: TimeZero, lookback: float | None, groups: Groups) -> Flags:

@@ -3,11 +3,9 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Integers
@@ -16,23 +14,20 @@ from eel_core.basics.phrases import counted, named, quoted
 from eel_core.knowledge.words import word_pattern
 from eel_core.outcome import outcome_kind
 from eel_core.study import onset
-from eel_core.study.columns import as_text, as_words, constancy, first_rows, keys, paired, recorded
-from eel_core.study.events import Groups, merged, recoded, times_of
+from eel_core.study.columns import as_text, as_words, constancy, first_rows, keys, paired
+from eel_core.study.events import Groups, recoded, times_of
 from eel_core.study.ids import NAME_THE_ID
 from eel_core.study.long import LongColumns
 from eel_core.study.onset import Course
+from eel_core.study.results import Results, cells_of, common_tests, rows_by_name
 from eel_core.study.study import Reading, Request, Study, StudySettings, as_study, column_named
 from eel_core.study.time_zero import TimeZero, clocks_of, first_visit
-from eel_core.tables.cells import Cells, split_pressure, understand
 from eel_core.tables.formats.contents import distinct
 from eel_core.tables.table import Column, Finding, Table, fold
-from eel_core.tables.units import converted, converted_column, with_units
 
 _LABEL = word_pattern("long_tables", "test_label")
 _IF_WRONG = Remedy("If that is wrong, name the columns", "long").then("or the kind of row.", "rows")
 _LATER = Remedy("To use later results, give a later start.", "start")
-_FEWEST_PATIENTS = 0.1
-_MOST_TESTS, _MOST_CELLS = 1_000, 25_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,36 +40,6 @@ class Tests:
     codes: list[str]
     names: list[str]
     labels: list[str]
-    mark: str
-    """The decimal mark of the values, for tests whose own cells do not show it."""
-
-    def results(self, test: int, rows: Integers) -> tuple[Column, ...]:
-        """One test's results in these rows: numbers, categories, or the two of a blood pressure."""
-        columns, long, numbers = self.table.columns, self.long, self.table.rows[rows]
-        name, values = self.names[test], columns[long.value].take(rows)
-        plain, text = values.numbers.copy(), values.text
-        plain[values.below] = plain[values.above] = np.nan
-        if long.written:
-            written = as_text(columns[long.written].take(rows))
-            is_limit = pc.match_substring_regex(written, "^[<>≤≥]").fill_null(False)
-            plain[is_limit.to_numpy(zero_copy_only=False)] = np.nan
-            text = pc.if_else(pa.array(np.isnan(plain)), written, as_text(values))
-            text = pc.coalesce(text, as_text(values))
-        if text is None or len(text) - text.null_count == np.count_nonzero(~np.isnan(plain)):
-            column = Column(name, "number", plain, labels=values.labels, unit=values.unit)
-        else:
-            column = understand([Cells(name, text.fill_null(""), plain)], numbers, None, self.mark)[
-                0
-            ]
-        column = replace(column, description=self.labels[test])
-        if long.unit and column.kind == "number":
-            codes, _ = pd.factorize(keys(columns[long.unit]).codes[rows])
-            spelt = _cells(columns[long.unit], rows[first_rows(codes, codes.max() + 1)])
-            places, units = pd.factorize(pd.Series(spelt))
-            column = with_units(column, pd.Categorical.from_codes(places[codes], units), numbers)
-            if columns[long.unit].kind == "number" and column.cell_units is None:
-                column = replace(column, unit="")  # a unit's code is no use to a reader
-        return split_pressure(column) or (column,)
 
 
 def read_catalogue(table: Table, results: Table, long: LongColumns) -> dict[str, str]:
@@ -138,9 +103,7 @@ def find_tests(
     places: Integers = np.full(count + 1, -1, dtype=np.dtype("int32"))
     places[present[order]] = np.arange(len(order))
     codes, names, labels = ([each[at] for at in order] for each in (codes, names, labels))
-    sample = as_text(table.columns[long.value].take(np.arange(min(len(table), 5_000))))
-    mark = max(".,", key=lambda m: pc.match_substring_regex(sample, rf"^\d+[{m}]\d\d?$").true_count)
-    return Tests(table, long, places[rows], codes, names, labels, mark)
+    return Tests(table, long, places[rows], codes, names, labels)
 
 
 def _cells(column: Column, rows: Integers) -> list[str]:
@@ -162,32 +125,34 @@ def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) 
     groups = Groups(np.where(people.codes < 0, len(people), people.codes))
     if long.time:
         groups = Groups(groups.codes, times_of(table.columns[long.time[0]], groups))
-    course = _course(tests, ids, groups, diagnoses, request) or Course(np.ones(len(table), bool))
+    results, order = _results(tests, groups, len(people)), groups.order[: people.filled]
+    course = _course(tests, results, ids, groups, diagnoses, request)
+    course, rows, choice = (
+        course or Course(np.ones(len(table), bool)),
+        order,
+        request.settings.visits,
+    )
     if zero := _time_zero(tests, groups, request):
         later = counted(int((~zero.rows).sum()), "later result")
         note = Finding("time zero", f"Time zero is {zero.words}, which rules out {later}", _LATER)
         doubts = [each for each in course.findings if each.warning or each.kind != "onset"]
         course = replace(course, usable=zero.rows, ill_from_start=None, findings=(*doubts, note))
-        request = request._replace(
-            settings=replace(request.settings, visits=request.settings.visits or "last")
-        )
-    by_patient = partial(_by_patient, table=table, ids=ids, course=course, request=request)
-    order = groups.order[: people.filled]
-    by_test = _rows_by_test(tests, order)
-    counts = [int(np.count_nonzero(np.diff(people.codes[rows], prepend=-1))) for rows in by_test]
-    kept, rare = common_tests(tests.names, counts, len(people), request)
-    results = {
-        column.name: by_patient(_in_fitted_unit(column, request), by_test[test])
-        for test in kept
-        for column in tests.results(test, by_test[test])
-    }
+        is_outcome = np.array([*(name in course.columns for name in tests.names), False])
+        rows, choice = order[(zero.rows | is_outcome[tests.rows])[order]], choice or "last"
+    results = replace(results, course=course, choice=choice or "first")
+    by_test = rows_by_name(tests.names, tests.rows, rows)
+    counts = {name: results.patients(each) for name, each in by_test.items()}
+    kept, rare = common_tests(counts, len(people), request)
+    codes, labels = (dict(zip(tests.names, e, strict=True)) for e in (tests.codes, tests.labels))
+    made = {c.name: c for n in kept for c in results.columns(n, by_test[n], request, labels[n])}
     first = first_rows(people.codes, len(people))
     others, differing = _of_patients(tests, ids, order, course, request.roles.diagnosis)
-    others |= {name: by_patient(table.columns[name].take(order), order) for name in long.of_visit}
+    for name in long.of_visit:
+        others[name] = results.chosen(table.columns[name].take(order), order, request)
     others[ids.name] = ids.take(first)
     columns = {} if ids.name in table.columns else {ids.name: others[ids.name]}
     for name in table.names:
-        columns |= results if name == long.test else {name: others[name]} if name in others else {}
+        columns |= made if name == long.test else {name: others[name]} if name in others else {}
     everyone = np.arange(len(people))
     columns |= {n: each.take(everyone) for n, each in course.columns.items() if n in columns}
     account = (
@@ -201,19 +166,30 @@ def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) 
         Finding("layout", account, _IF_WRONG),
         *_left_out(tests, ids, set(others)),
         *rare,
-        *_repeats(repeated, long, request.settings.visits),
+        *_repeats(repeated, long, choice),
         *course.findings,
         *differing,
     )
     settled = StudySettings(
         long=(long.test, long.value),
-        tests=tuple((tests.codes[test], tests.names[test]) for test in kept),
-        test_units=tuple((name, column.unit) for name, column in results.items() if column.unit),
+        tests=tuple((codes[name], name) for name in kept),
+        test_units=tuple((name, column.unit) for name, column in made.items() if column.unit),
         reading=Reading() if zero else None,
     )
     wide = replace(table, columns=columns, rows=table.rows[first], findings=findings)
     study = as_study(wide, id=ids.name, account=account, has_repeats=repeated > 0, settled=settled)
     return replace(study, time_zero=zero.words) if zero else study
+
+
+def _results(tests: Tests, groups: Groups, count: int) -> Results:
+    table, long = tests.table, tests.long
+    values = table.columns[long.value]
+    cells = cells_of(values, *(table.columns.get(each or "") for each in (long.written, long.unit)))
+    sample = as_text(values.take(np.arange(min(len(table), 5_000))))
+    mark = max(".,", key=lambda m: pc.match_substring_regex(sample, rf"^\d+[{m}]\d\d?$").true_count)
+    return Results(
+        groups.codes, count, groups.times, cells, table.rows, labels=values.labels, mark=mark
+    )
 
 
 def _time_zero(tests: Tests, groups: Groups, request: Request) -> TimeZero | None:
@@ -226,24 +202,6 @@ def _time_zero(tests: Tests, groups: Groups, request: Request) -> TimeZero | Non
     if clocks[0].is_from_entry and (early := clocks[0].times <= 0).any():
         return replace(first_visit(groups, clocks), words="day 0", rows=early)
     return first_visit(groups, clocks)
-
-
-def _by_patient(
-    column: Column, rows: Integers, table: Table, ids: Column, course: Course, request: Request
-) -> Column:
-    """One cell for each patient, from the cells in these rows, which go by patient and time."""
-    settings, roles, _ = request
-    alone = Table("", "", {column.name: column}, table.rows[rows])
-    column = recoded(converted(alone, dict(settings.units)), roles)[column.name]
-    whose, usable = keys(ids).codes[rows], course.usable[rows]
-    leads = np.diff(whose, prepend=-1) != 0
-    groups, places = Groups(np.cumsum(leads) - 1), np.full(len(keys(ids)), -1)
-    if (ill := course.ill_from_start) is not None:
-        has_none = groups.tally(usable & recorded(column)) == 0
-        first = groups.first(recorded(column))[has_none & ill[whose[leads]]]
-        usable[first[first >= 0]] = True
-    places[whose[leads]] = np.arange(groups.count)
-    return merged(column, groups, usable, settings.visits or "first").take(places)
 
 
 def _of_patients(
@@ -263,14 +221,13 @@ def _of_patients(
     return columns, [Finding("visits", text, "", tuple(mixed), warning=warning)] if mixed else []
 
 
-def _in_fitted_unit(column: Column, request: Request) -> Column:
-    unit = dict(request.settings.test_units).get(column.name) if request.new_patients else None
-    is_chosen = column.name in dict(request.settings.units)
-    return converted_column(column, unit) if unit and column.unit and not is_chosen else column
-
-
 def _course(
-    tests: Tests, ids: Column, groups: Groups, others: Study | None, request: Request
+    tests: Tests,
+    results: Results,
+    ids: Column,
+    groups: Groups,
+    others: Study | None,
+    request: Request,
 ) -> Course | None:
     """What the onset rules out. The diagnosis may be a column, a test, or in `others`."""
     table, roles, names = tests.table, request.roles, list(map(fold, tests.names))
@@ -281,8 +238,8 @@ def _course(
         diagnosis = table.columns[name]
     elif fold(roles.diagnosis) in names:
         is_own = tests.rows == (test := names.index(fold(roles.diagnosis)))
-        results = tests.results(test, np.flatnonzero(is_own))[0]
-        diagnosis = results.take(np.where(is_own, np.cumsum(is_own) - 1, -1))
+        diagnosis = results.read(tests.names[test], np.flatnonzero(is_own), tests.labels[test])[0]
+        diagnosis = diagnosis.take(np.where(is_own, np.cumsum(is_own) - 1, -1))
     else:
         return onset.before_visits(others, keys(ids), times, groups, roles) if others else None
     if constancy(keys(ids).codes, keys(diagnosis).codes) == 1:
@@ -296,36 +253,6 @@ def _course(
     columns = {diagnosis.name: diagnosis} | ({time: table.columns[time]} if time else {})
     own = replace(table, columns=recoded(replace(table, columns=columns), roles))
     return onset.course(own, groups, request._replace(roles=roles))
-
-
-def _rows_by_test(tests: Tests, order: Integers) -> list[Integers]:
-    """Each test's rows, by patient and then by time."""
-    # The stable sort of 16-bit codes is a radix sort, which takes linear time.
-    codes = tests.rows[order].astype(np.int16 if len(tests.names) < 2**15 else np.int32)
-    ends = np.cumsum(np.bincount(codes + 1, minlength=len(tests.names) + 1))
-    return np.split(order[np.argsort(codes, kind="stable")], ends[:-1])[1:]
-
-
-def common_tests(
-    names: list[str], counts: list[int], patients: int, request: Request
-) -> tuple[list[int], list[Finding]]:
-    """The tests that enough patients have, and a word on the others."""
-    if request.new_patients and (known := set(dict(request.settings.tests).values())):
-        return [at for at, name in enumerate(names) if name in known and counts[at]], []
-    most = min(_MOST_TESTS, max(1, _MOST_CELLS // patients))
-    fewest = max(1, min(_FEWEST_PATIENTS * patients, max(counts) / 2))
-    wanted = {fold(request.roles.diagnosis), fold(request.roles.time or "")}
-    ranked = sorted(range(len(counts)), key=lambda at: (-counts[at], names[at]))
-    kept = {at for at in ranked[:most] if counts[at] >= fewest}
-    kept |= {at for at in ranked if counts[at] and fold(names[at]) in wanted}
-    if not (rare := [at for at in ranked if at not in kept]):
-        return sorted(kept), []
-    text = (
-        f"Left out as too rare: {counted(len(rare), 'test')} that at most {counts[rare[0]]:,} of "
-        f"{counted(patients, 'patient')} had, {named(names[at] for at in rare)}"
-    )
-    remedy = "To study one of them, give only the patients who had it."
-    return sorted(kept), [Finding("rare tests", text, remedy)]
 
 
 def _left_out(tests: Tests, ids: Column, kept: set[str]) -> list[Finding]:

@@ -189,6 +189,18 @@ class FlowStep(NamedTuple):
     left: int
 
 
+def counted_out(
+    flow: tuple[FlowStep, ...], losses: Mapping[str, Flags], kept: Flags
+) -> tuple[tuple[FlowStep, ...], Flags]:
+    """The flow with these losses added, and who is still kept. A patient's first reason counts."""
+    flow = flow or (FlowStep("Read", 0, int(kept.sum())),)
+    for reason, lost in losses.items():
+        if number := int((kept & lost).sum()):
+            kept = kept & ~lost
+            flow += (FlowStep(reason, number, int(kept.sum())),)
+    return flow, kept
+
+
 class Request(NamedTuple):
     """The arguments of `assemble`, which every step needs."""
 

@@ -1,10 +1,10 @@
-"""Time zero in a table of visits: which rows lie up to it, and who is followed from it.
+"""Time zero: when it is, which of a table's rows lie up to it, and who is followed from it.
 
 Nothing recorded later describes a patient. Only the outcome is read from the later rows.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,20 +12,23 @@ import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError, Remedy
-from eel_core.basics.phrases import named, quoted
+from eel_core.basics.phrases import listed, named, quoted
 from eel_core.knowledge.words import word_table
 from eel_core.study.columns import recorded
 from eel_core.study.events import Groups, times_of
+from eel_core.study.study import FlowStep, counted_out
 from eel_core.tables import hints
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.table import Column, Table, words_of
 
+PREVALENT = "Had the outcome at the start"
 _UNITS = word_table("visits", "units")
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_ISO_DATE = re.compile(r"\d{4}-\d\d?-\d\d?")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _DAY, _YEAR = 86_400, 365.25
 _PACKED_DATES = 1e5
 _SLIPS = 0.1
+_ANOTHER_START = Remedy("Give another start.", "start")
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,28 +114,53 @@ def at_visit(words: str, visits: Flags, groups: Groups, clocks: Sequence[Clock])
     return TimeZero(words, rows, reached, clock, at)
 
 
+def day_given(start: str) -> tuple[float | None, bool]:
+    """A start that is the same for everyone as a number of days, and whether it is a date."""
+    if not _ISO_DATE.fullmatch(start):
+        return float(start) if _NUMBER.fullmatch(start) else None, False
+    if pd.isna(day := pd.to_datetime(start, format="%Y-%m-%d", errors="coerce")):
+        problem = f"The start {quoted(start)} is no date."
+        raise InputError(problem, Remedy("Write it as 2020-01-31.", "start"))
+    return day.timestamp() / _DAY, True
+
+
+def followed(
+    count: int,
+    losses: Mapping[str, Flags],
+    zero: str,
+    cases: Flags | None = None,
+    earlier: tuple[FlowStep, ...] = (),
+    remedy: Remedy = _ANOTHER_START,
+) -> tuple[tuple[FlowStep, ...], Flags]:
+    """The flow of patients, and who is left in it. `InputError` if nobody is, or no case."""
+    flow, kept = counted_out(earlier, losses, np.ones(count, dtype=bool))
+    if not kept.any() or (cases is not None and not cases[kept].any()):
+        steps = listed(f"{e.reason.lower()} ({e.lost:,})" for e in flow[len(earlier) or 1 :])
+        who = "case" if kept.any() else "patient"
+        raise InputError(f"No {who} is left after {zero}: {steps}.", remedy)
+    return flow, kept
+
+
 def read_start(start: str, table: Table, groups: Groups, clocks: Sequence[Clock]) -> TimeZero:
     """Time zero from a column, a date, a day's number, or a visit such as "period=2"."""
     start, (name, _, value) = start.strip(), start.partition("=")
     dates = next((each for each in clocks if each.is_date), None)
     numbers = next((each for each in clocks if not each.is_date), None)
     clock: Clock | None
-    if _NUMBER.fullmatch(start):
-        clock, at = numbers, np.full(groups.count, float(start))
+    day, is_date = day_given(start)
+    if day is not None and is_date:
+        clock, at, words = dates, np.full(groups.count, day), start
+    elif day is not None:
+        clock, at = numbers, np.full(groups.count, day)
         words = f"{start} in {quoted(clock.column.name)}" if clock else ""
         if dates and (clock is None or clock.is_count):
             clock, at = dates, at + dates.times[groups.first()]
             words = f"day {start} after the first visit"
-    elif _ISO_DATE.fullmatch(start):
-        day = pd.to_datetime(start, errors="coerce")
-        if pd.isna(day):
-            raise InputError(f"The start {quoted(start)} is no date. Write it as 2020-01-31.")
-        clock, at, words = dates, np.full(groups.count, day.timestamp() / _DAY), start
     elif value and not table.match(start):
         column = table.columns[table.find(name.strip())]
         if not (visits := cells_equal_to(column, [value.strip()])).any():
             problem = f"No visit has {quoted(value)} in {quoted(column.name)}."
-            raise InputError(problem, Remedy("Give another start.", "start"))
+            raise InputError(problem, _ANOTHER_START)
         words = f"the visit with {quoted(value)} in {quoted(column.name)}"
         return at_visit(words, visits, groups, clocks)
     else:

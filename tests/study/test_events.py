@@ -20,6 +20,15 @@ def test_rows_are_ordered_by_patient_and_time_however_narrow_the_codes(width, pa
     np.testing.assert_array_equal(Groups(codes, times).order, expected)
 
 
+def test_the_first_and_last_rows_are_those_of_the_order():
+    random = np.random.default_rng(0)
+    times = random.choice([-np.inf, 1, 2, np.nan], 300)
+    groups, among = Groups(random.integers(60, size=300), times), random.random(300) < 0.5
+    for patient in range(groups.count):
+        rows = [row for row in groups.order if among[row] and groups.codes[row] == patient] or [-1]
+        assert (groups.first(among)[patient], groups.last(among)[patient]) == (rows[0], rows[-1])
+
+
 def test_pairs_of_narrow_codes_stay_distinct():
     first = np.array([0, 2**16, 0], dtype=np.int32)
     second = np.array([0, 0, 2**16 - 2], dtype=np.int32)

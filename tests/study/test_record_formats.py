@@ -14,6 +14,7 @@ from eel_core.study import Roles, assemble
 from eel_core.study.files import read_files
 from eel_core.study.records import streams
 from tests.awkward import AWKWARD
+from tests.study.simulated import said
 
 EXPECTED = {"Gout": [1, 0], "age": [69, 59], "Glucose": [90, 110], "Metformin": [0, 1]}
 OMOP = {
@@ -218,6 +219,82 @@ def test_an_admissions_outcome_has_nothing_from_after_its_first_day():
     assert found.frame["Glucose"][:2].tolist() == [90, 110]
     assert not {"Gout", "Glucose (urine)", "discharge_location"} & set(found.names)
     assert found.flow[-1] == ("No admission", 1, 3)
+
+
+def test_omop_as_pandas_writes_it_with_converted_values_and_clocks_that_have_no_day():
+    person = (
+        "person_id,gender_concept_id,year_of_birth,month_of_birth\n1,8532,1950,3.0\n2,8507,1960,"
+    )
+    measurement = """\
+person_id,measurement_concept_id,measurement_date,measurement_datetime,value_as_number,\
+unit_concept_id,unit_source_value
+1,3004501.0,01-JUN-2019,1900-01-01 10:00:00,90,8840.0,mmol/L
+2,3004501.0,01-JUN-2019,1900-01-01 10:00:00,110,8840.0,mg/dL
+2,3004501.0,01-JUN-2019,1900-01-01 09:00:00,110,8840.0,mg/dL
+2,3004501.0,01-JUN-2020,1900-01-01 11:00:00,300,8840.0,mg/dL"""
+    files = OMOP | {"PERSON.csv": person, "measurement.csv": measurement}
+    assert read(encoded(files)).frame[list(EXPECTED)].to_dict("list") == EXPECTED
+    del files["CONCEPT.csv"]
+    glucose = read(encoded(files), event="440674", start="2020-01-01").columns["3004501"]
+    assert (glucose.numbers.tolist(), glucose.unit) == ([90, 110], "mg/dL")
+
+
+def test_an_omop_diagnosis_is_found_by_any_of_its_source_codes():
+    conditions = """person_id,condition_concept_id,condition_start_date,condition_source_value
+3,440674,2019-01-01,274.9\n1,440674,2021-01-01,M10.9"""
+    files = encoded(OMOP | {"condition_occurrence.csv": conditions})
+    assert read(files, event="M10*", start="2020-01-01").frame["Gout"].tolist() == [1, 0]
+
+
+def test_long_ids_stay_apart_and_a_partitioned_table_of_notes_is_not_read():
+    def parts():
+        for name, data in omop_parquet():
+            frame = pd.read_parquet(io.BytesIO(data)).rename(columns=str.lower)
+            if "person_id" in frame:
+                frame["person_id"] = frame["person_id"].astype("int64") - 2**62
+            yield name.replace("/", "/site=1/"), frame.to_parquet()
+        notes = {"person_id": 1 - 2**62, "note_date": "2019-01-01", "note_title": ["SECRET"] * 2}
+        yield "note/site=1/part-0.parquet", pd.DataFrame(notes).to_parquet()
+
+    found = read(zipped(parts()))
+    assert found.frame[list(EXPECTED)].to_dict("list") == EXPECTED
+    assert "SECRET" not in f"{found.frame.to_csv()}{found.findings}{found.settled}"
+    assert "Not read: 'note'" in said(found, "records")
+
+
+def test_mimic_tells_nothing_of_a_death_in_other_ways():
+    tables = {
+        "patients.csv": "subject_id,gender,dob,expire_flag\n1,F,1950-01-01,0\n2,M,1960-01-01,1",
+        "admissions.csv": MIMIC["admissions.csv"].replace("2019-06-03 10", "2019-06-01 00"),
+        "diagnoses_icd.csv": "subject_id,hadm_id,icd9_code\n2,21,V667",
+        "prescriptions.csv": "subject_id,startdate,drug\n2,2019-06-02 00:00:00,Morphine",
+        "discharge.csv": "subject_id,charttime,text\n1,2020-01-05,SECRET\n2,2019-06-03,SECRET",
+    }
+    found = read(encoded(MIMIC | tables), diagnosis="hospital_expire_flag")
+    assert set(found.names) == {"subject_id", "sex", "age", "Glucose", "hospital_expire_flag"}
+
+
+def test_deaths_that_are_known_for_longer_than_the_survivors_get_a_warning():
+    found = read(encoded(MIMIC), event="death", start="admittime")
+    assert "1 death came over a month after" in said(found, "records")
+
+
+def test_fhir_onsets_by_age_undated_deaths_and_every_coding_count():
+    codings = [{"code": "7", "display": "Gout"}, {"code": "M10.9"}, {"code": "90560007"}]
+    gout = {"resourceType": "Condition", "code": {"coding": codings, "text": "Dr SECRET's gout"}}
+    more = [
+        {"resourceType": "Patient", "id": "c", "birthDate": "1970", "deceasedBoolean": True},
+        gout | {"subject": {"reference": "Patient/c"}, "onsetAge": {"value": 30, "code": "a"}},
+        gout | {"subject": {"reference": "Group/b"}, "onsetDateTime": "2019"},
+    ]
+    more[1]["recordedDate"] = "2021-01-01"
+    files = [*bulk(), ("more.ndjson", "\n".join(map(json.dumps, more)).encode())]
+    found = read(files, event="M10*", start="2020-01-01")
+    assert (found.outcome[0], found.flow[-1]) == ("Gout", ("Had the outcome at the start", 1, 2))
+    assert read(files, event="death", start="2020-01-01").flow[1][:2] == (
+        "The outcome has no date",
+        1,
+    )
 
 
 def test_small_blocks_read_alike_and_report_progress(monkeypatch):

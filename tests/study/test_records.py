@@ -103,6 +103,21 @@ def test_with_a_start_the_outcome_is_the_time_to_a_new_event(start):
     assert not {"birth_date", "death_date"} & set(frame)
 
 
+@pytest.mark.parametrize(("choice", "ldl"), [("first", 1), ("last", 5), ("mean", 3)])
+def test_a_long_table_and_records_choose_the_same_result(choice, ldl):
+    days = {-9: "-9", -8: "1", -7: "<6", -6: "5", 0: "lost", 4: "70"}
+    rows = [(who, day, "ldl", value) for who in range(1, 9) for day, value in days.items()]
+    rows += [(who, 0, "hdl", str(who + 0.5)) for who in range(1, 9)]
+    labs = table(pd.DataFrame(rows[::-1], columns=["patient_id", "day", "test", "value"]), "a.csv")
+    persons = table({"patient_id": range(1, 9), "ill": [0, 1] * 4, "futime": range(11, 19)})
+    roles = {"diagnosis": "ill", "time": "futime", "limits": "half"}
+    roles["missing_codes"] = (("ldl", ("-9",)),)
+    chosen = StudySettings(visits=choice, long=("test", "value"))
+    for start, layout in ((None, "long"), ("0", "records")):
+        found = assemble([persons, labs], chosen, Roles(**roles, start=start))
+        assert (found.layout, found.frame["ldl"].tolist()) == (layout, [ldl] * 8)
+
+
 def test_the_look_back_leaves_older_events_out():
     frame = clinic(start="2020-01-01", lookback=31).frame
     assert frame["glucose"].isna().tolist() == [False, False, True]
@@ -132,7 +147,7 @@ def test_a_related_code_is_no_cause_unless_it_is_made_the_outcome():
         ({"event": "gaut'"}, "no event.*nearest are 'Gout'", "event"),
         ({"event": None, "diagnosis": "Gout", "start": "2020-01-01"}, "make it the event", "event"),
         ({"start": "0"}, "time zero is a date", "start"),
-        ({"start": "2030-01-01"}, "Nobody is left", "start"),
+        ({"start": "2030-01-01"}, "No patient is left", "start"),
         ({"competing": ("death",)}, "needs a time zero", "start"),
         ({"lookback": -1}, "0 days or more", "lookback"),
     ],

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from eel_core.basics.errors import InputError
@@ -31,6 +32,8 @@ _RESOURCES = {
 _NEVER_SO = {"entered-in-error", "refuted", "differential", "cancelled", "not-done", "not-taken"}
 _NEVER_SO |= {"draft", "planned", "intended", "declined"}
 _DATE = re.compile(r"\d{4}(-(0[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01])(T.*)?)?)?")
+_AGE_DAYS = {"a": 365.25, "mo": 30.44, "wk": 7, "d": 1}
+_NO_PATIENT = re.compile(r"\b(Group|Device|Location)/")
 _WORDS = ("patient", "code", "name", "standard", "text", "unit")
 _LINES = re.compile(r"(?i)\.(ndjson|jsonl)(\.gz)?$")
 
@@ -45,6 +48,8 @@ class _Event(NamedTuple):
     text: str | None = None
     unit: str | None = None
     encounter: str = ""
+    age: float = np.nan
+    """In days, if it stands for the time."""
 
 
 def is_fhir(file: File) -> bool:
@@ -78,13 +83,18 @@ def read_fhir(files: Sequence[File], reader: FileReader) -> Export:
         raise InputError("The FHIR files have no Patient resource. Add the file that has them.")
     export = Export("FHIR", names=found.medications, checksum=reader.digest.hexdigest())
     export.tables["persons"] = pa.Table.from_pylist(list(found.persons.values()))
+    births = {each.patient: each.time for each in found.events["birth"]}
     for kind, events in found.events.items():
         columns = dict(zip(_Event._fields, zip(*events, strict=True), strict=True))
         # A condition with no date of its own was known by the end of its encounter.
         times = [each.time or found.encounters.get(each.encounter) for each in events]
         table = {name: pa.array(columns[name], pa.string()) for name in _WORDS}
+        days = as_days(pa.array(times, pa.string()))
+        if not np.isnan(ages := np.array(columns["age"])).all():
+            born = as_days(pa.array(map(births.get, columns["patient"]), pa.string()))
+            days = np.fmin(days, born + ages)
         table |= {
-            "time": as_days(pa.array(times, pa.string())),
+            "time": days,
             "value": pa.array(columns["value"]),
         }
         export.events.append(Events.of(kind, pa.table(table)))
@@ -134,20 +144,23 @@ class _Resources:
         elif kind == "Patient":
             self._add_patient(own, resource)
         elif kind == "Medication":
-            _, name, standard = _coded(resource.get("code", {}))
-            self.medications[f"Medication/{own}"] = (name or standard, standard)
+            code, name, _ = _coded(resource.get("code", {}))
+            self.medications[f"Medication/{own}"] = (name or code, code)
         elif kind in _RESOURCES and not _was_never_so(resource):
             self._add_event(own, resource, ids)
 
     def _add_patient(self, own: str, patient: Resource) -> None:
         sex = _text(patient.get("gender"))
         self.persons[own] = {"patient": own, "sex": None if sex == "unknown" else sex}
-        for kind, element in (("birth", "birthDate"), ("death", "deceased")):
-            self.events[kind].append(_Event(own, _time(patient, element), kind))
+        self.events["birth"].append(_Event(own, _time(patient, "birthDate"), "birth"))
+        undated = 1.0 if patient.get("deceasedBoolean") else None
+        self.events["death"].append(_Event(own, _time(patient, "deceased"), "death", value=undated))
 
     def _add_event(self, own: str, resource: Resource, ids: Mapping[str, str]) -> None:
         kind, coded, timed = _RESOURCES[resource["resourceType"]]
-        patient = _id(resource.get("subject", {}).get("reference", ""), ids)
+        if _NO_PATIENT.search(subject := resource.get("subject", {}).get("reference", "")):
+            return
+        patient, age = _id(subject, ids), _age(resource)
         encounter = _id(resource.get("encounter", {}).get("reference", ""), ids)
         time = next(filter(None, (_time(resource, each) for each in timed.split())), None)
         events, event = self.events[kind], _Event(patient, time, kind, encounter=encounter)
@@ -171,7 +184,7 @@ class _Resources:
             )
         parts = [(each["code"], each) for each in resource.get("component", ())]
         for code, part in [(concept, resource), *parts]:
-            events.append(_Event(patient, time, *_coded(code), *_result(part), encounter))
+            events.append(_Event(patient, time, *_coded(code), *_result(part), encounter, age))
 
 
 def _text(value: object) -> Any:
@@ -206,12 +219,22 @@ def _time(resource: Resource, element: str) -> str | None:
     return None
 
 
+def _age(resource: Resource) -> float:
+    """The age in days at which something began, or NaN. A whole year is taken at its middle."""
+    age = resource.get("onsetAge") or resource.get("performedAge")
+    age = age or resource.get("onsetRange", {}).get("low", {})
+    value = float(age.get("value", np.nan))
+    return (value + value.is_integer() / 2) * _AGE_DAYS.get(age.get("code", "a"), np.nan)
+
+
 def _coded(concept: Resource) -> tuple[Any, Any, Any]:
-    """The first code, the name, and the code in LOINC or else the last."""
+    """The first code, the name, and every code in a line of its own: LOINC's, then the last."""
     codings = [each for each in concept.get("coding", ()) if "code" in each] or [{}]
-    name = concept.get("text") or codings[0].get("display")
-    standard = next((e for e in codings if "loinc" in e.get("system", "")), codings[-1])
-    return _text(codings[0].get("code", name)), _text(name), _text(standard.get("code"))
+    # The text is what somebody typed, and may name anyone.
+    name = next((each["display"] for each in codings if each.get("display")), concept.get("text"))
+    ranked = sorted(codings, key=lambda each: "loinc" in each.get("system", ""))[::-1]
+    standard = "\n".join(_text(each["code"]) for each in ranked if each) or None
+    return _text(codings[0].get("code", name)), _text(name), standard
 
 
 def _result(part: Resource) -> tuple[float | None, str | None, str | None]:
@@ -221,7 +244,7 @@ def _result(part: Resource) -> tuple[float | None, str | None, str | None]:
     if (
         number := quantity.get("value", part.get("valueInteger", part.get("valueBoolean")))
     ) is None:
-        _, name, code = _coded(part.get("valueCodeableConcept", {}))
+        code, name, _ = _coded(part.get("valueCodeableConcept", {}))
         return None, name or code or _text(part.get("valueString")), None
     if "comparator" in quantity:
         return None, _text(f"{quantity['comparator']}{number}"), unit

@@ -20,7 +20,7 @@ _TAG = re.compile(rf"(?i)(?:\s*{word_pattern('records', 'tag').pattern})+$")
 _INGREDIENT = re.compile(
     r"(?:[^\s\d]*\d\S* (?:(?:HR|ML|ACTUAT|DAY) )?)*\W*(?P<name>\w.*?)(?: [\d(\[].*)?"
 )
-_ICD_9, _ICD_10 = r"(?:^ICD9 |ICD//9//)(\w{3})", r"^([A-Z]\d\d)[.\w]{0,5}$"
+_ICD_9, _ICD_10 = r"(?:^ICD9 |ICD//9//)(\w{3})", r"(?m)^([A-Z]\d\d)[.\w]{0,5}$"
 _LONGEST_NAME = 200
 _NEAREST = 5
 
@@ -60,11 +60,13 @@ def find_event(codes: pd.DataFrame, wanted: str) -> list[str]:
     offered, found = codes[codes["column"].notna()], set[str]()
     if (offered["column"] == wanted).any():
         return [wanted]
-    spellings = offered[["code", "standard", "column", "name"]].map(plain)
+    sources = offered["sources"].dropna().str.strip().str.split("\n").explode()
+    spellings = pd.concat([sources, *(offered[e] for e in ("code", "standard", "column", "name"))])
+    spellings = spellings.map(plain)
     ranks = offered["kind"].map({"diagnosis": 0, "test": 2}).fillna(1)
     for choice in wanted.split("|"):
         pattern = re.compile(translate(re.sub(r"([\[?])", r"[\1]", plain(choice))))
-        fits = spellings.map(pattern.match).notna().any(axis=1)
+        fits = offered.index.isin(spellings.index[spellings.map(pattern.match).notna()])
         found.update(offered["column"][fits & (ranks == ranks[fits].min())])
     return sorted(found)
 
@@ -102,7 +104,8 @@ def related(codes: pd.DataFrame, outcome: Sequence[str], common: Collection[str]
     """
     if not outcome:
         return []
-    ninth, tenth = codes["code"].str.extract(_ICD_9)[0], codes["standard"].str.extract(_ICD_10)[0]
+    written = codes["sources"].fillna(codes["standard"])
+    ninth, tenth = codes["code"].str.extract(_ICD_9)[0], written.str.extract(_ICD_10)[0]
     category, is_own = ninth.fillna(tenth), codes["column"].isin(outcome)
     others = codes["column"][codes["kind"].isin(("diagnosis", "event")) & ~is_own].dropna()
     found = set(others[category.isin(category[is_own].dropna())])

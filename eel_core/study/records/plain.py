@@ -14,13 +14,14 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
 from eel_core.knowledge.names import meanings
 from eel_core.knowledge.words import word_pattern, word_patterns
-from eel_core.study.columns import as_text, as_words, keys, recorded
+from eel_core.study.columns import as_text, keys, recorded
 from eel_core.study.events import is_named_time
 from eel_core.study.ids import NAME_THE_ID, possible_ids, shared_ids
 from eel_core.study.joins import title
 from eel_core.study.long import LongColumns, find_long, is_named_test, value_naming
 from eel_core.study.pivot import find_tests, read_catalogue
 from eel_core.study.records.records import Events, Export, Records, days_of, gather, is_calendar
+from eel_core.study.results import cells_of
 from eel_core.study.study import Request, Roles, StudySettings, as_study
 from eel_core.tables import hints
 from eel_core.tables.sampling import remembered
@@ -249,9 +250,9 @@ def _events(
     kind = _kind(columns[long.test]) or "event"
     if long.value == long.test:
         return Events.of(kind, pa.table(rows))
-    rows |= _results(columns[long.value], columns[long.written or long.value])
-    if long.unit:
-        rows["unit"] = as_words(columns[long.unit])
+    rows |= cells_of(
+        columns[long.value], *(columns.get(e or "") for e in (long.written, long.unit))
+    )
     return Events.of("event", pa.table(rows))
 
 
@@ -262,18 +263,5 @@ def _measured(table: Table, rows: dict[str, pa.Array], *taken: Column) -> Iterat
         is_id = "id" in column.words.split() or hints.is_named_id(column)
         is_other = is_id or hints.is_date(column) or hints.is_personal(column)
         if column not in taken and not (is_other or is_named_time(column)):
-            results = {"code": pa.repeat(name, len(table)), **_results(column, column)}
+            results = {"code": pa.repeat(name, len(table)), **cells_of(column)}
             yield Events.of("test", pa.table(rows | results).filter(recorded(column)))
-
-
-def _results(column: Column, written: Column) -> dict[str, pa.Array]:
-    """The numbers, the words where there is none, and any units that the cells give."""
-    numbers = np.array(column.numbers if column.own_numbers is None else column.own_numbers)
-    numbers[column.below] = numbers[column.above] = np.nan
-    units = (
-        pa.repeat(column.unit, len(numbers))
-        if column.cell_units is None
-        else pa.array(column.cell_units)
-    )
-    words = pc.if_else(np.isnan(numbers), as_words(written), None)
-    return {"value": pa.array(numbers), "text": words, "unit": units}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from threading import Lock
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -96,9 +96,17 @@ class Events(NamedTuple):
     def of(cls, kind: str, table: pa.Table) -> "Events":
         """From the columns patient and time, and any of code, name, standard, value, text, unit."""
         if kind in ("birth", "death", "contact"):  # where a blank says that there was none
-            table = table.filter(pc.is_finite(table["time"].cast(pa.float64())))
+            blanks = (
+                table[e].is_null(nan_is_null=True)
+                for e in ("time", "value")
+                if e in table.column_names
+            )
+            table = table.filter(pc.invert(reduce(pc.and_, blanks)))
         given = {name: table[name].combine_chunks() for name in table.column_names}
         given = {"code": pa.repeat(kind, len(table))} | given
+        if "text" in given and given["text"].null_count < len(table):  # only where no number is
+            is_blank = given["value"].cast(pa.float64()).is_null(nan_is_null=True)
+            given["text"] = pc.if_else(is_blank, given["text"], None)
         none = pa.DictionaryArray.from_arrays(pa.nulls(len(table), pa.int32()), pa.array([""])[:0])
         rows = {
             name: given[name].cast(pa.string()).dictionary_encode() if name in given else none
@@ -107,7 +115,17 @@ class Events(NamedTuple):
         for name in ("time", "value"):
             rows[name] = given.get(name, pa.nulls(len(table))).cast(pa.float64())
         codes = rows["code"]
+        if kind == "diagnosis" and "standard" in given:  # one concept may stand for many ICD codes
+            pairs = (
+                given["code"].cast(pa.string()),
+                given["standard"].cast(pa.string()).fill_null(""),
+            )
+            codes = pc.binary_join_element_wise(*pairs, " ").dictionary_encode()
         first = first_rows(_places(codes), len(codes.dictionary))
+        codes = pa.DictionaryArray.from_arrays(
+            codes.indices, rows["code"].take(first).cast(pa.string())
+        )
+        rows["code"] = codes
         words = {name: given[name].take(first) for name in ("name", "standard") if name in given}
         return cls(kind, pa.table(rows), pa.table({"code": codes.dictionary} | words).to_pandas())
 
@@ -127,6 +145,7 @@ class Records(Table):
         A result is a `value` or else a `text`, with any `unit`.
     codes : DataFrame
         Each one's `kind`, `code`, `standard` code and `name`, and the `column` that it goes to.
+        A diagnosis has `sources`, every code under which it was written, one in each line.
     is_dated : bool
         Whether times are dates, and not days from each person's entry.
     admissions : Table or None
@@ -200,6 +219,10 @@ class Records(Table):
     def end_of_day(self, times: Floats) -> Floats:
         """The first moment after each time, or after the whole day of a date."""
         return np.floor(times) + 1 if self.is_dated else np.nextafter(times, np.inf)
+
+    def last_day(self, ends: Floats) -> Floats:
+        """The times whose `end_of_day` these are."""
+        return ends - 1 if self.is_dated else np.nextafter(ends, -np.inf)
 
     @cached_property
     def span(self) -> tuple[Floats, Floats]:
@@ -311,7 +334,14 @@ def _codes(
         ]
     )
     known = pd.DataFrame.from_dict(dict(names), "index", "str", ["name", "standard"])
-    source = codes["standard"].fillna(codes["code"])
+    written = (
+        every[every["kind"] == "diagnosis"]
+        .dropna(subset="standard")
+        .drop_duplicates(["code", "standard"])
+    )
+    sources = (written["standard"] + "\n").groupby(written["code"]).sum()
+    codes["sources"] = codes["code"].map(sources).astype("str").where(codes["kind"] == "diagnosis")
+    source = codes["standard"].str.replace(r"(?s)\n.*", "", regex=True).fillna(codes["code"])
     codes["standard"] = codes["code"].map(known["standard"]).astype("str").fillna(source)
     spelt = source.where(source.str.contains(r"^[^\W\d]{3}"), codes["code"])
     codes["name"] = (

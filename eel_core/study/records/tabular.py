@@ -18,17 +18,24 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from eel_core.basics.errors import InputError
-from eel_core.basics.phrases import quoted
+from eel_core.basics.phrases import named, quoted
 from eel_core.study.records.records import MAX_EVENTS, Events, Export, as_days, database, query
 from eel_core.study.records.streams import File, FileReader
 from eel_core.tables import limits
+from eel_core.tables.table import Finding
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 _TABLES = ("persons", "admissions")
-_DAY_OF = """CREATE MACRO day_of(y, m, d) AS
-    (try_cast(concat_ws('-', y, m, d) AS DATE) - DATE '1970-01-01')::DOUBLE"""
+_NAMES = ("names", "units")
+_WHOLE = re.compile(r".*(id|_of_birth|_version)|anchor_.*|error")
+_PREAMBLE = """
+CREATE MACRO day_of(y, m, d) AS
+    (try_cast(concat_ws('-', y, m, d) AS DATE) - DATE '1970-01-01')::DOUBLE;
+CREATE MACRO moment(day, clock) AS if(floor(clock) = floor(day), clock, coalesce(day, clock));
+CREATE MACRO day_end(day) AS floor(day) + 0.9999;
+CREATE TABLE discharges (hadm_id VARCHAR, time DOUBLE)"""
 _RESULTS = """SELECT * REPLACE (try_cast(value AS DOUBLE) AS value),
     CASE WHEN try_cast(found.value AS DOUBLE) IS NULL THEN found.value END AS text
     FROM ({}) found"""
@@ -67,7 +74,11 @@ def read_tabular(
                 raise InputError(
                     f"The {name} export lacks 'admissions', which dates ICD codes. Add it."
                 )
-            export = Export(name, others=others)
+            export, taken = Export(name, others=others), {*others, *(e.file for e in sources)}
+            if unread := {
+                _tail(e).partition("/")[0] for e in files if e.is_table and e not in taken
+            }:
+                export.findings.append(Finding("records", f"Not read: {named(sorted(unread))}"))
             with database() as connection:
                 _read(export, sources, reader([each.file for each in sources]), connection)
             return export
@@ -107,7 +118,8 @@ def _sources(form: Any, headers: dict[File, list[str]]) -> tuple[list[_Source], 
 
 def _tail(file: File) -> str:
     """Its name, with its folder's if it is one numbered part of a table."""
-    parts = file.path.lower().split("/")
+    *folders, name = file.path.lower().split("/")
+    parts = [*(each for each in folders if "=" not in each), name]  # "year=2020" is no table
     return "/".join(parts[-2:] if re.match(r"(part|data)?[\W_]*\d", parts[-1]) else parts[-1:])
 
 
@@ -115,7 +127,7 @@ def _read(
     export: Export, sources: list[_Source], reader: FileReader, connection: "DuckDBPyConnection"
 ) -> None:
     """Blocks are parsed and queried on several threads, and taken in the files' order."""
-    connection.execute(f"{_DAY_OF}; CREATE TABLE discharges (hadm_id VARCHAR, time DOUBLE)")
+    connection.execute(_PREAMBLE)
     form, threads = _formats()[export.format], min(pa.cpu_count(), _MOST_THREADS)
     tables: dict[str, list[pa.Table]] = defaultdict(list)
 
@@ -123,8 +135,11 @@ def _read(
         for kind, result in results.items():
             if kind in _TABLES:
                 tables[kind].append(result)
-            elif kind == "names":
-                result = result.filter(pc.is_in(result["code"], used)).to_pydict()
+            elif kind in _NAMES:
+                result = (
+                    result.filter(pc.is_in(result["code"], used)) if kind == "names" else result
+                )
+                result = result.to_pydict()
                 pairs = zip(result["name"], result["standard"], strict=True)
                 export.names |= dict(zip(result["code"], pairs, strict=True))
             elif kind != "discharges":
@@ -258,6 +273,13 @@ def _results(
                     f"In {quoted(source.file.name)}, {noun} {at:,}, {quoted(present[name])} is not "
                     "a date. Write dates as in 2020-01-31."
                 )
+        elif (
+            _WHOLE.fullmatch(name)
+            and pc.any(pc.match_substring(cells.drop_null()[:1], ".")).as_py()
+        ):
+            cells = pc.replace_substring_regex(
+                cells, r"\.0+$", ""
+            )  # as pandas writes a column with gaps
         columns[name] = cells.cast(pa.float64()) if re.fullmatch(form["dates"], name) else cells
     results: dict[str, Any] = {}
     for kind, sql in source.queries.items():
@@ -271,6 +293,6 @@ def _results(
             for name in (present[each] for each in present if each not in taken):
                 found = found.append_column(name, written[name])
         results[kind] = (
-            found if kind in (*_TABLES, "names", "discharges") else Events.of(kind, found)
+            found if kind in (*_TABLES, *_NAMES, "discharges") else Events.of(kind, found)
         )
     return results

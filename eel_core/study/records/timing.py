@@ -1,12 +1,10 @@
 """When each patient is read, and what became of them afterwards."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError, Remedy
@@ -16,13 +14,15 @@ from eel_core.knowledge.words import word_pattern
 from eel_core.study.columns import first_rows, keys
 from eel_core.study.events import Groups, recoded
 from eel_core.study.records.names import find_event
-from eel_core.study.records.records import Records, as_days, days_of, is_calendar
+from eel_core.study.records.records import Records, days_of, is_calendar
 from eel_core.study.study import Request, Roles
+from eel_core.study.time_zero import PREVALENT, day_given
 from eel_core.tables.table import Column, Finding, Table
 
 FOLLOW_UP = "follow-up (days)"
 """The name of the time to an event, unless the persons have a column for it."""
 _GAPS_SAMPLED = 2_000
+_MONTH = 31
 
 
 @dataclass(eq=False)
@@ -128,14 +128,12 @@ def _from_start(records: Records, start: str, roles: Roles, is_admitted: bool) -
     if is_admitted or (admissions and admissions.match(start)):
         stay = _admission(records, is_first=True)
         columns = _with_admission(records, stay, replace(roles, start=start))
-    is_number = re.fullmatch(r"[+-]?\d{1,9}(\.\d+)?", start)
+    day, is_date = day_given(start)
     if name := replace(records, columns=columns).match(start):
         column, words = columns.pop(name), f"each patient's {quoted(name)}"
         zero, is_date = days_of(column), is_calendar(column)
-    elif is_number and not (records.is_dated and find_event(records.codes, start)):
-        zero, is_date, words = np.full(len(records), float(start)), False, f"day {start}"
-    elif re.fullmatch(r"\d{4}-\d\d?-\d\d?", start):
-        zero, is_date, words = as_days(pa.array([start])).repeat(len(records)), True, start
+    elif day is not None and (is_date == records.is_dated or not find_event(records.codes, start)):
+        zero, words = np.full(len(records), day), start if is_date else f"day {start}"
     else:
         zero, is_date = records.onset(records.meant(start, "start")), records.is_dated
         words = f"each patient's first {quoted(start)}"
@@ -182,7 +180,7 @@ def _add_outcome(found: Timeline, records: Records, request: Request) -> None:
 
 def _follow(found: Timeline, records: Records, roles: Roles, onset: Floats) -> tuple[Flags, str]:
     """Who has a new event before follow-up ends, and the name of the column of times to either."""
-    zero = found.until - 1 if records.is_dated else np.nextafter(found.until, -np.inf)
+    zero = records.last_day(found.until)
     persons, (first, last) = replace(records, columns=found.columns), records.span
     if roles.time in (None, FOLLOW_UP):
         time = Column(FOLLOW_UP, "number", records.day(last) - zero, unit="days")
@@ -201,13 +199,21 @@ def _follow(found: Timeline, records: Records, roles: Roles, onset: Floats) -> t
     is_case = onset - zero <= end
     for each, times in others.items():
         found.columns[each] = Column(each, "number", ((times <= end) & ~is_case).astype(float))
-    found.lost["Had the outcome at the start"] = onset <= zero
+    found.lost[PREVALENT] = onset <= zero
     found.lost["Never followed up"] = ~(end > 0)
     if not roles.competing and (
         died := int(((death == end) & (end > 0) & ~(onset <= zero + end)).sum())
     ):
         text = f"Death is taken as censoring for {counted(died, 'patient')}, which overstates risks"
         found.warn(text, Remedy("Let it compete.", "competing", "death"))
+    if roles.time in (None, FOLLOW_UP) and (is_case & (death == onset - zero)).any():
+        alive = records.earliest(records.rows_of(records.codes["kind"] != "death"), np.fmax)
+        if (late := int((is_case & (onset > alive + _MONTH)).sum())) > is_case.sum() / 10:
+            text = (
+                f"{counted(late, 'death')} came over a month after the last entry in the record, "
+                "where survivors are censored, which overstates risks"
+            )
+            found.warn(text, Remedy("Give the last day on which a death would be known.", "time"))
     numbers = np.where(is_case, onset - zero, end)
     found.columns[time.name] = Column(time.name, "number", numbers, unit="days")
     return is_case, time.name
