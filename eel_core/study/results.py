@@ -22,12 +22,13 @@ from eel_core.study.columns import as_text, as_words, recorded
 from eel_core.study.events import Groups, merged, recoded
 from eel_core.study.onset import Course
 from eel_core.study.study import Request
-from eel_core.tables import units
+from eel_core.tables import hints, units
 from eel_core.tables.cells import Cells, split_pressure, understand
 from eel_core.tables.table import Column, Finding, Table, fold
 
 _FEWEST_PATIENTS = 0.1
 _MOST_TESTS, _MOST_CELLS = 1_000, 25_000_000
+_AMOUNT = r"^[<>≤≥=\s]*[-+]?[\d.,]+ ?\S*$"
 _UNIT_CODE = re.compile(r"(concept )?[\d.]+")
 
 
@@ -47,8 +48,8 @@ class Results:
     """Which result stands for a patient, unless the settings say."""
     course: Course | None = None
     """The rows from before the disease, if only those may."""
-    converts: bool = False
-    """Whether a test's rarer units are converted unasked. If not, a warning offers to."""
+    are_records: bool = False
+    """If so, rarer units are converted unasked, and remarks, which may name anyone, are dropped."""
     labels: Mapping[float, str] = field(default_factory=dict)
     mark: str = "."
     """The decimal mark, for tests whose own cells do not show it."""
@@ -69,7 +70,7 @@ class Results:
         if len(gaps := text.take(rows[np.isnan(numbers)])) > gaps.null_count:
             text = text.take(rows).cast(pa.string())
             text = pc.coalesce(text, as_text(column), "") if text.null_count else text
-            column = understand([Cells(name, text, numbers)], self.lines[rows], None, self.mark)[0]
+            column = self._understood(Cells(name, text, numbers), self.lines[rows])
         column = replace(column, description=label)
         if column.kind != "number":
             return split_pressure(column) or (column,)
@@ -96,13 +97,28 @@ class Results:
         )
         return column.take(np.where(places < groups.count, places, -1))
 
+    def _understood(self, cells: Cells, lines: Integers) -> Column:
+        column = understand([cells], lines, None, self.mark)[0]
+        is_number = column.kind == "number"
+        if not self.are_records or (not is_number and hints.is_categorical(column)):
+            return column
+        is_remark = np.isin(np.arange(len(lines)), column.unreadable)
+        if not is_number:
+            is_remark = ~pc.match_substring_regex(cells.text, _AMOUNT).to_numpy(False)
+        if not 0 < is_remark.mean() < 0.5:
+            return column
+        cells = Cells(cells.name, pc.if_else(is_remark, "", cells.text), cells.stored)
+        remarks = counted(int(is_remark.sum()), "result")
+        text = f"Passed over for being words among numbers: {remarks} of {quoted(cells.name)}"
+        return understand([cells], lines, None, self.mark)[0].noting("remarks", text)
+
     def _in_unit(self, column: Column, rows: Integers, request: Request) -> Column:
         """New patients' results take the unit of the fit, unless the user chose one."""
         settings, _, new_patients = request
         fitted = dict(settings.test_units).get(column.name) if new_patients else None
         if not column.unit or column.name in dict(settings.units):
             return column
-        if self.converts:
+        if self.are_records:
             return _in_one_unit(column, fitted or column.unit, self.lines[rows])
         return units.converted_column(column, fitted) if fitted else column
 

@@ -103,9 +103,9 @@ def test_with_a_start_the_outcome_is_the_time_to_a_new_event(start):
     assert not {"birth_date", "death_date"} & set(frame)
 
 
-@pytest.mark.parametrize(("choice", "ldl"), [("first", 1), ("last", 5), ("mean", 3)])
+@pytest.mark.parametrize(("choice", "ldl"), [("first", 1.5), ("last", 5.5), ("mean", 3.5)])
 def test_a_long_table_and_records_choose_the_same_result(choice, ldl):
-    days = {-9: "-9", -8: "1", -7: "<6", -6: "5", 0: "lost", 4: "70"}
+    days = {-9: "-9", -8: "1.5", -7: "<7", -6: "5.5", 0: "", 4: "70"}
     rows = [(who, day, "ldl", value) for who in range(1, 9) for day, value in days.items()]
     rows += [(who, 0, "hdl", str(who + 0.5)) for who in range(1, 9)]
     labs = table(pd.DataFrame(rows[::-1], columns=["patient_id", "day", "test", "value"]), "a.csv")
@@ -116,6 +116,16 @@ def test_a_long_table_and_records_choose_the_same_result(choice, ldl):
     for start, layout in ((None, "long"), ("0", "records")):
         found = assemble([persons, labs], chosen, Roles(**roles, start=start))
         assert (found.layout, found.frame["ldl"].tolist()) == (layout, [ldl] * 8)
+
+
+@pytest.mark.parametrize("remarks", [1, 30])
+def test_a_remark_among_a_tests_numbers_is_passed_over_and_never_quoted(remarks):
+    earlier = "".join(f"\np4,2017-01-01,glucose,{4 + at / 10},mmol/L" for at in range(60))
+    later = "\np1,2020-01-01 23:30,glucose,rang Mr SECRET,mmol/L" * remarks
+    glucose = clinic(LABS + earlier + later, start="2020-01-01").columns["glucose"]
+    assert glucose.numbers[0] == 5
+    assert "words among numbers" in str(glucose.findings)
+    assert "SECRET" not in str(glucose.findings)
 
 
 def test_the_look_back_leaves_older_events_out():

@@ -125,15 +125,16 @@ def _columns(
     """The tests, and then the yes/no columns, that enough of these persons have in these rows."""
     whose, times, size = records.numbers("person"), records.numbers("time"), len(persons)
     cells = {name: records.events[name].chunk(0) for name in ("value", "text", "unit")}
-    results = Results(whose, len(records), times, cells, records.rows[whose], converts=True)
+    results = Results(whose, len(records), times, cells, records.rows[whose], are_records=True)
     places, names = pd.factorize(codes["column"], sort=True)
     by_name = rows_by_name(list(names), places.astype(np.int32)[records.numbers("code")], rows)
     counts = {name: results.patients(each) for name, each in by_name.items()}
     tests = set(codes["column"][codes["kind"] == "test"])
     common, findings = common_tests({n: counts[n] for n in counts if n in tests}, size, request)
     made = [c.take(persons) for n in common for c in results.columns(n, by_name[n], request)]
-    # Free text may name anyone.
-    made = [each for each in made if each.kind == "number" or hints.is_categorical(each)]
+    if free := [each for each in made if not (each.kind == "number" or hints.is_categorical(each))]:
+        made = [each for each in made if each not in free]
+        findings.append(Finding("records", f"Left out as free text: {named(e.name for e in free)}"))
     flags = sorted(counts.keys() - tests, key=lambda name: (-counts[name], name))
     if request.new_patients and request.settings.timing:
         kept = list(request.settings.flags)
