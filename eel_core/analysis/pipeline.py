@@ -112,7 +112,7 @@ class Analysis:
 
     def with_horizon(self, horizon: float | None) -> Self:
         """Risks by another time, without a refit. The checks keep the horizon that they name."""
-        usual = self.cohort and self.cohort.round_years
+        usual = self.cohort.round_years if self.cohort else None
         model = self.model.with_horizon(usual if horizon is None else horizon)
         method = replace(self.settings.method, horizon=horizon and model.horizon_)
         return replace(

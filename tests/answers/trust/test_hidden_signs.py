@@ -14,7 +14,8 @@ def clearest_case(analysis, name):
     values = analysis.explanation.values
     named = top_root_causes(analysis, analysis.explanation) == name
     cases = values[named & (analysis.cohort.diagnosis == 1)]
-    cases = cases[cases.sum(axis=1) > 0]
+    if name not in analysis.model.background_:  # a cause is firm only above the typical risk
+        cases = cases[cases.sum(axis=1) > 0]
     return (2 * cases[name] - cases.sum(axis=1)).idxmax()
 
 
