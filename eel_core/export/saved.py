@@ -159,6 +159,7 @@ def _assemble(parts: dict[str, Part]) -> Analysis:
 
 def _check_agreement(model: EEL, settings: Settings, recipe: Recipe) -> None:
     """Each part has checked itself. Here they must also describe one and the same analysis."""
+    asked = settings.method.horizon
     fitted_with = MethodSettings(
         method=model.method,
         alpha=model.alpha,
@@ -168,7 +169,8 @@ def _check_agreement(model: EEL, settings: Settings, recipe: Recipe) -> None:
         seed=model.random_state or 0,
         order=tuple(map(tuple, model.order or ())),
         groups=tuple((label, tuple(each)) for label, each in (model.groups or {}).items()),
-        horizon=settings.method.horizon if model.horizon_ is None else model.horizon,
+        # Where the settings give none, the cohort chose it.
+        horizon=asked if None in (asked, model.horizon_) else model.horizon,
     )
     if recipe.study.visits == "history":  # its exams are stages too
         fitted_with = replace(fitted_with, order=settings.method.order)

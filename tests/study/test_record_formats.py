@@ -10,6 +10,7 @@ import pytest
 
 from eel_core.basics.errors import Cancelled, InputError
 from eel_core.commands.cli import main
+from eel_core.export.saved import load_analysis
 from eel_core.study import Roles, assemble
 from eel_core.study.files import read_files
 from eel_core.study.records import streams
@@ -353,3 +354,13 @@ def test_a_folder_is_analysed_and_scored(tmp_path):
     assert not main(["run", folder, "--event", "angina", "--method", "refined", "--out", out])
     assert not main(["score", f"{out}/analysis.eel", folder, "--out", scored])
     assert len(pd.read_csv(f"{scored}/root_causes.csv")) == 200
+
+
+def test_a_time_to_an_event_is_saved_with_the_horizon_that_the_cohort_chose(tmp_path):
+    files = [
+        str(AWKWARD / f"ehr_{each}.csv") for each in ("conditions", "observations", "patients")
+    ]
+    design = ["--event", "Angina", "--start", "2016-06-01", "--missing", "impute"]
+    assert not main(["run", *files, *design, "--method", "refined", "--out", str(tmp_path)])
+    saved = load_analysis(tmp_path / "analysis.eel")
+    assert (saved.settings.method.horizon, saved.model.horizon is None) == (None, False)
