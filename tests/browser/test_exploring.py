@@ -70,7 +70,7 @@ def test_new_patients_are_typed_in_or_uploaded_and_a_bad_file_loses_nothing(clin
     form.get_by_label(SUGAR).fill("900")
     form.get_by_role("button", name="Explain this patient").click()
     expect(answer(clinic)).to_contain_text("Check the record: added sugar 900 g/day")
-    expect(main(clinic)).to_contain_text("Outside the range that the model was fitted on: Added")
+    expect(chart(clinic, "root_causes")).to_contain_text("900 g/day (out of range)")
 
     form = dialog("Upload a table")
     driving.upload(clinic, b"a,b\n1,2\n3,4\n", within=form)

@@ -29,25 +29,25 @@ def set_alpha(page, alpha):
 def test_a_pair_and_alpha_reach_the_chart_the_graph_and_the_command_line(page, server, tmp_path):
     load(page, server, chain_table())
     go(page, "Analysis")
-    choose(page, "Suspected group 1", "sodium", "urea")
+    choose(page, "Suspected group 1", "glucose", "urea")
     set_alpha(page, "0.02")
     settings = driving.download_folded(page, "settings_json")
     chosen = json.loads(settings)["method"]
-    assert (chosen["alpha"], chosen["suspected"]) == (0.02, [["sodium", "urea"]])
+    assert (chosen["alpha"], chosen["suspected"]) == (0.02, [["glucose", "urea"]])
     assert (chosen["method"], chosen["order"]) == ("auto", [])
 
     run_analysis(page)
     bars = page.locator(".js-plotly-plot").first
-    for name in NAMES:
+    for name in NAMES[:3]:  # the others have too little effect for a bar of their own
         expect(bars).to_contain_text(name, ignore_case=True)
-    expect(bars).to_contain_text("Sodium + urea")
+    expect(bars).to_contain_text("Glucose + urea")
     shown = shapley_values(page)
 
     go(page, "Graph")
     expect(page.locator(".js-plotly-plot").first).to_contain_text("Declared")
     edges = pd.read_csv(io.BytesIO(from_menu(page, "graph_downloads", "graph_csv")))
     declared = edges[edges["reason"] == "declared"]
-    assert [set(pair) for pair in declared.iloc[:, :2].to_numpy()] == [{"sodium", "urea"}]
+    assert [set(pair) for pair in declared.iloc[:, :2].to_numpy()] == [{"glucose", "urea"}]
 
     table, file, out = (tmp_path / name for name in ("table.csv", "settings.json", "out"))
     table.write_bytes(chain_table())

@@ -43,7 +43,7 @@ def test_a_short_answer_leads_and_a_group_opens_on_a_phone_too(page, server):
     page.keyboard.press("Escape")
 
     page.set_viewport_size({"width": 390, "height": 844})
-    expect(bars.locator(".xtitle")).to_have_text([re.compile("^Odds of")])
+    expect(bars.locator(".xtitle")).to_have_text([re.compile("^Odds of [^,]*$")])  # the short form
     assert bars.evaluate(_CLIPPED) == []
     page.set_viewport_size({"width": 1366, "height": 768})
     open_tab(page, "Record")

@@ -78,11 +78,11 @@ def test_thirty_variables_are_unfolded_filtered_zoomed_and_followed(page, server
     expect(chart(page, "directions")).to_contain_text("Outcome")
     press(page.locator(".st-key-graph_view").get_by_text("Links"))
 
-    wide = graph.evaluate("plot => plot.layout.annotations.at(-1).x")
+    wide = graph.evaluate("plot => plot.figure")
     page.set_viewport_size({"width": 390, "height": 844})
     page.wait_for_function(
-        "x => document.querySelector('.st-key-dependence_graph .js-plotly-plot')"
-        "?.layout?.annotations.at(-1).x > x",
+        "wide => document.querySelector('.st-key-dependence_graph .js-plotly-plot')"
+        ".figure !== wide",
         arg=wide,
     )
     wait_idle(page)

@@ -1,6 +1,7 @@
 """What eel_app/server/internals.py relies on. A failure here names what Streamlit has moved."""
 
 import inspect
+import re
 from importlib import import_module
 
 import pytest
@@ -94,3 +95,11 @@ def test_the_server_does_not_start_without_a_protection_that_has_moved(monkeypat
     monkeypatch.delattr(internals.MultiPartParser, "spool_max_size")
     with pytest.raises(AttributeError, match="spool_max_size"):
         internals.patch(lambda call: call(), lambda client, tokens: tokens)
+
+
+def test_no_timer_reruns_a_fragment_while_a_page_is_in_use():
+    """Its request can make Streamlit drop the end of a page. See `runs._progress_line`."""
+    sources = (path.read_text(encoding="utf-8") for path in SOURCES.values())
+    assert [each for text in sources for each in re.findall(r"run_every=(.*?)\)", text)] == [
+        '"20d"'
+    ]
