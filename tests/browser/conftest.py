@@ -99,3 +99,6 @@ def clinic(_clinic_visit):
     yield _clinic_visit
     _clinic_visit.keyboard.press("Escape")
     _clinic_visit.set_viewport_size(driving.DESK)
+    if _clinic_visit.locator(".st-key-remove_patient").count():  # or one failure would cause more
+        _clinic_visit.get_by_role("radio", name="Cohort").click()
+        driving.wait_idle(_clinic_visit)

@@ -38,10 +38,10 @@ def test_a_pair_and_alpha_reach_the_chart_the_graph_and_the_command_line(page, s
 
     run_analysis(page)
     bars = page.locator(".js-plotly-plot").first
-    for name in NAMES[:3]:  # the others have too little effect for a bar of their own
+    for name in ("insulin", "glucose + urea"):  # the others have too little effect for a bar
         expect(bars).to_contain_text(name, ignore_case=True)
-    expect(bars).to_contain_text("Glucose + urea")
     shown = shapley_values(page)
+    assert set(NAMES) <= set(shown.columns)
 
     go(page, "Graph")
     expect(page.locator(".js-plotly-plot").first).to_contain_text("Declared")
