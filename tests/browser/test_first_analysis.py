@@ -44,7 +44,7 @@ def test_a_pair_and_alpha_reach_the_chart_the_graph_and_the_command_line(page, s
     assert set(NAMES) <= set(shown.columns)
 
     go(page, "Graph")
-    expect(page.locator(".js-plotly-plot").first).to_contain_text("Declared")
+    expect(page.locator(".js-plotly-plot").first).to_contain_text("You suspect")
     edges = pd.read_csv(io.BytesIO(from_menu(page, "graph_downloads", "graph_csv")))
     declared = edges[edges["reason"] == "declared"]
     assert [set(pair) for pair in declared.iloc[:, :2].to_numpy()] == [{"glucose", "urea"}]
