@@ -50,7 +50,7 @@ def diagnose(
     >>> X = np.random.default_rng(0).uniform(-2, 2, (500, 3))
     >>> y = X[:, 0] + np.random.default_rng(1).logistic(size=500) > 0
     >>> diagnose(EEL().fit(X, y), X, y).summary
-    'All 7 assumption checks passed.'
+    'All 7 checks passed.'
     """
     check_is_fitted(model)
     cohort = Sample.of(model.fit_, measurements, diagnosis, to_screen=True)

@@ -111,7 +111,8 @@ def test_at_most_fifty_words_come_before_the_chart_with_every_control_on_show(vi
     visit.view.wanted = Filter(level=(0.5, 1.0))
     visit.new_patients = with_typed_patient(analysis, None, "A", {analyses.SOURCE: 13.0})
     app = opened(visit, "Patient", analysis)
-    toolbar, lead = list(app.main.children[0].children.values())[:2]
+    body = next(each for each in app.main.children.values() if hasattr(each, "children"))
+    toolbar, lead = list(body.children.values())[:2]
     words = [visit.tab.patient, *PATIENT_TABS, *app.button_group("source").options]
     words += [each.label for each in toolbar.button if each.key != "clear_filter"]
     words += [each.proto.popover.label for part in (toolbar, lead) for each in part.get("popover")]

@@ -143,7 +143,7 @@ def test_follow_up_becomes_the_time_to_event():
     app, _ = loaded(AWKWARD / "survival.csv")
     next(each for each in app.button if each.label == "Use it as the time to event").click()
     assert "and its time in 'Span'" in run(app).success[0].value.replace("\\", "")
-    assert "log hazard ratio" in charts(analyse(app))["root_causes"].lower()
+    assert "Rate of " in charts(analyse(app))["root_causes"]
 
 
 def test_each_way_of_saving_holds_what_it_says(visit):

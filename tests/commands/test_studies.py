@@ -48,7 +48,6 @@ def test_without_the_option_every_visit_is_explained_and_one_of_each_is_fitted(r
         (["long_labs.csv"], ["--long", "test,value"], 80),
         (["redcap_repeating.csv"], ["--visits", "last"], 80),
         (["patients_in_columns.csv"], [], 60),
-        (["blood_pressure.csv"], [], 120),
         (["two_units.csv"], ["--unit", "glucose=mg/dL"], 200),
         (JOINED, [], 200),
     ],
@@ -58,6 +57,13 @@ def test_new_patients_are_reshaped_as_the_cohort_was(run, tmp_path, files, optio
     new, fitted = score(tmp_path, *(AWKWARD / name for name in files))
     assert summary["rows_used"] == len(new) == patients
     pd.testing.assert_frame_equal(new, fitted)
+
+
+def test_new_pressures_are_split_too_and_one_below_its_diastolic_is_left_out(run, tmp_path):
+    run("blood_pressure.csv")
+    new, fitted = score(tmp_path, AWKWARD / "blood_pressure.csv")
+    assert (len(new), len(fitted)) == (118, 120)
+    pd.testing.assert_frame_equal(new, fitted.loc[new.index])
 
 
 def test_a_settings_file_repeats_the_reshaping(run, tmp_path):

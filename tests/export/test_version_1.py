@@ -58,6 +58,6 @@ def test_its_settings_checks_and_reruns_reach_a_report(analysis):
         "alpha = 0.01; seed 3",
         "kept linked (fat and mass)",
         "7 checks",
-        "rerun 6 times",
+        "repeated 6 times",
     ):
         assert kept in report

@@ -121,7 +121,7 @@ def test_every_kind_of_column_is_analysed_by_default_and_named():
 
 def test_a_symptom_and_a_bystander_are_never_a_firm_cause():
     causes = ward_model().root_causes(ward()[0])
-    assert causes.firm.mean() > 0.5
+    assert causes.firm[np.asarray(ward()[1]) == 1].mean() > 0.5
     assert not causes.cause[causes.firm].isin(["grade", "noise"]).any()
 
 

@@ -83,13 +83,6 @@ def test_the_public_samples_are_read(name, event, counts):
     assert (len(found), found.frame[found.outcome[0]].sum()) == counts
 
 
-def test_new_diabetes_in_real_records():
-    design = {"start": "0", "time": "futime", "competing": ("status",), "missing": "impute"}
-    cohort, _ = cohort_of([shared_table("nafld.rda")], event="diabetes", **design)
-    assert [(each.lost, each.left) for each in cohort.report.flow] == [(0, 17_549), (2_394, 15_155)]
-    assert (cohort.report.cases_used, cohort.design["competing"].sum()) == (1_058, 836)
-
-
 @pytest.mark.parametrize("start", ["2020-01-01", "enrolled"])
 def test_with_a_start_the_outcome_is_the_time_to_a_new_event(start):
     found = clinic(start=start, competing=("death",))

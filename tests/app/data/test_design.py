@@ -117,8 +117,8 @@ def test_new_diabetes_in_real_records_is_set_up_on_the_page(visit):
     app.multiselect(key="design_competing").select("status").run()
     run(app.radio(key="missing").set_value("impute").run())
     report = visit.cohort.report
-    assert (report.rows_used, report.cases_used) == (15_155, 1_058)
-    assert visit.cohort.design["competing"].sum() == 836
+    assert [(each.lost, each.left) for each in report.flow] == [(0, 17_549), (2_394, 15_155)]
+    assert (report.cases_used, visit.cohort.design["competing"].sum()) == (1_058, 836)
 
 
 def test_a_long_read_can_be_cancelled_and_leaves_the_table_as_it_was(visit, monkeypatch):
