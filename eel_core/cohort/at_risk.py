@@ -14,11 +14,11 @@ from eel_core.cohort.follow_up import fills_gaps_in
 from eel_core.cohort.settings import CohortSettings
 from eel_core.knowledge.words import word_pattern
 from eel_core.study import Study
+from eel_core.study.time_zero import PREVALENT
 from eel_core.tables import hints
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.table import Column, Finding
 
-PREVALENT = "Had the outcome at the start"
 _EARLIER = re.compile(rf"\b{word_pattern('outcomes', 'prevalent').pattern}")
 _RELATIVE = word_pattern("people", "relative")
 _BY_CHANCE = 1e-6

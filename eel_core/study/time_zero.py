@@ -72,7 +72,7 @@ def clocks_of(columns: Sequence[Column], groups: Groups) -> list[Clock]:
     """The columns that time the visits, those that only count them last."""
     clocks = []
     for column in columns:
-        times, days = times_of(column, groups), _days_in(column)
+        times, days = times_of(column, groups), days_in_unit(column)
         if column.kind == "date":
             times, days = np.floor(times / _DAY), 1.0
         elif column.kind == "text":
@@ -197,7 +197,7 @@ def _on_scale_of(
     if clock is None or not is_usable:
         raise InputError(f"{problem} no column says how long after entry each visit was.", remedy)
     since = 0 if clock.is_from_entry and entry is None else clock.times[groups.first()]
-    own_days = _days_in(time) or (1.0 if clock.column.kind != "number" else None)
+    own_days = days_in_unit(time) or (1.0 if clock.column.kind != "number" else None)
     factor = clock.days / own_days if clock.days and own_days else 1.0
     last = origin + (clock.times[groups.last(~np.isnan(clock.times))] - since) * factor
     is_at_odds = np.sum((last > 1.05 * time.numbers)[censored]) > _SLIPS * censored.sum()
@@ -214,7 +214,7 @@ def _never(groups: Groups) -> Floats:
     return np.full(groups.count, np.nan)
 
 
-def _days_in(column: Column) -> float | None:
+def days_in_unit(column: Column) -> float | None:
     """The days in a column's unit of time, as its unit, name or label gives it."""
     titles = (column.unit, column.name, column.description)
     is_age = "age" in column.words.split()

@@ -96,6 +96,16 @@ def test_with_a_start_the_outcome_is_the_time_to_a_new_event(start):
     assert not {"birth_date", "death_date"} & set(frame)
 
 
+@pytest.mark.parametrize(("name", "length"), [("futime", 730.5), ("followup_years", 2)])
+def test_a_persons_follow_up_is_put_in_days_from_time_zero(name, length):
+    persons = table({"patient_id": range(1, 9), name: [length] * 8})
+    rows = [(1, 400, "gout"), (2, 900, "gout"), (3, 10, "gout"), (4, 5, "asthma")]
+    events = table(pd.DataFrame(rows, columns=["patient_id", "day", "event"]), "events.csv")
+    found = assemble([persons, events], None, Roles(event="gout", start="100", time=name)).frame
+    assert found["gout"].tolist() == [1, 0, 0, 0, 0, 0, 0]
+    assert found[name].tolist() == pytest.approx([300, *[630.5] * 6], abs=1)
+
+
 @pytest.mark.parametrize(("choice", "ldl"), [("first", 1.5), ("last", 5.5), ("mean", 3.5)])
 def test_a_long_table_and_records_choose_the_same_result(choice, ldl):
     days = {-9: "-9", -8: "1.5", -7: "<7", -6: "5.5", 0: "", 4: "70"}

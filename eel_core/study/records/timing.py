@@ -16,7 +16,7 @@ from eel_core.study.events import Groups, recoded
 from eel_core.study.records.names import find_event
 from eel_core.study.records.records import Records, days_of, is_calendar
 from eel_core.study.study import Request, Roles
-from eel_core.study.time_zero import PREVALENT, day_given
+from eel_core.study.time_zero import PREVALENT, day_given, days_in_unit
 from eel_core.tables.table import Column, Finding, Table
 
 FOLLOW_UP = "follow-up (days)"
@@ -189,8 +189,12 @@ def _follow(found: Timeline, records: Records, roles: Roles, onset: Floats) -> t
             found.warn(text, Remedy("If their events may not be new, choose a later one.", "start"))
     else:
         time = recoded(persons, roles)[persons.find(roles.time or "")]
-    is_date = records.is_dated and is_calendar(time)
-    end = records.day(days_of(time)) - zero if is_date else time.numbers
+    if records.is_dated and is_calendar(time):
+        end = records.day(days_of(time)) - zero
+    else:
+        end = time.numbers * (days_in_unit(time) or 1.0)
+        if not records.is_dated and time.name != FOLLOW_UP:
+            end = end - zero  # it counts from day 0, as the events do
     death = records.day(records.first_of("death")) - zero
     dated = [each for each in roles.competing if not persons.match(each)]
     others = {each: records.onset(records.meant(each, "competing")) - zero for each in dated}
