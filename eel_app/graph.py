@@ -101,7 +101,7 @@ def chart(visit: Visit, analysis: Analysis, state: Choices, view: GraphView) -> 
             everything=state.everything,
         )
         charts.show(figure, "dependence_graph", on_click=select)
-    hint = "Click a mark, or the point on a line, for its evidence."
+    hint = "Click a mark, or the point on a line, for its evidence. Your choice is in green."
     hint += " Click a group to unfold it." * bool(folded)
     st.caption("Drag to move. " * (state.zoom > 1) + hint)
     if shown and state.coloured:
@@ -217,7 +217,7 @@ def _filter(state: Choices, view: GraphView) -> None:
         top = max(math.ceil(10 * max(line.strength for line in lines)) / 10, view.least, 0.1)
         least = bound("graph_least", view.least, lambda least: state.filter(least=least))
         st.slider(
-            "Hide links weaker than", 0.0, top, step=0.01, help=_ABOUT_STRENGTH, width=200, **least
+            "Hide the weaker links", 0.0, top, step=0.01, help=_ABOUT_STRENGTH, width=200, **least
         )
 
 

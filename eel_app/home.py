@@ -14,9 +14,11 @@ def show() -> None:
     visit = page.set_up("Home")
     st.title("Where did this patient's disease begin?", anchor=False)
     st.write(
-        "Patients with the same diagnosis can have different causes. EEL studies a table of many "
-        "patients, and looks for the **root cause** in each one. It says whether that cause is "
-        "**firm** or only **possible**, or it names none."
+        "Patients with the same diagnosis can have different causes. EEL (Extract Errors with "
+        "Latents) studies a table of many patients, and looks for the **root cause** in each one. "
+        "It says whether that cause is **firm** or only **possible**, or it names none. A root "
+        "cause is the earliest thing measured, and has causes of its own: low iron may come from "
+        "bleeding."
     )
     st.html(ASSETS / "root-cause.html")
     status = st.container()

@@ -108,6 +108,8 @@ def _show_leading_cause(visit: Visit, analysis: Analysis, stability: Stability) 
         reruns = stability.for_patient(shown.row)
         figure = figures.top_frequencies(shown.answer, reruns, page.dark())
         charts.show(figure, "top_frequency", alt="What had the longest bar in the repeat analyses")
+    else:
+        st.markdown("With no cause named, there is nothing to count. Choose another patient.")
 
 
 def sensitivity(visit: Visit, analysis: Analysis) -> None:

@@ -32,7 +32,7 @@ from tests.export.test_reports import text_of
 VERDICTS = {"firm cause": "firm", "possible cause": "possible", "no cause named": "none"}
 VERDICT = re.compile("|".join(VERDICTS), re.IGNORECASE)
 NAMING = re.compile(r"stands? out(?! beyond| for this)|adds? the most")
-RISKS = re.compile(r"Risk[^:]*: (under |over )?([\d.]+)%[^,]*, against (?:under |over )?([\d.]+)%")
+RISKS = re.compile(r"(under |over )?([\d.]+)%[^,%]*, against (?:under |over )?([\d.]+)%")
 STAGES = [(key, rerun) for key in EXAMPLES for rerun in (False, True)]
 
 

@@ -65,7 +65,8 @@ def show(visit: Visit, cohort: Cohort) -> None:
     st.caption(
         f"{markdown(stated_definition(cohort.report))} "
         "Click a column to see its arrows. A sign follows from the disease or its cause. "
-        "Signs, treatments and the tests that define the disease are never named as causes."
+        "Signs, and what defines or treats the disease, are never named as causes. A drug that is "
+        "given for something else can be one."
     )
 
 

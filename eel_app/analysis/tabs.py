@@ -57,7 +57,7 @@ def _assumptions(visit: Visit, cohort: Cohort) -> None:
     with right:
         if found is not None:
             table_map.show_column(visit, cohort, found)
-        explanation = "Name any that something unrecorded, such as diet, may drive together."
+        explanation = "For example, two results that both depend on diet, if diet was not recorded."
         with changes.card("What may share a hidden cause?", explanation):
             _suspected(visit, cohort)
             changes.show_refusal("suspected")

@@ -14,7 +14,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers import cautions, headline
 from eel_core.answers.patient import beside, sentences
 from eel_core.answers.patient.answer import PatientAnswer
-from eel_core.answers.patient.starting_point import about_totals, totals
+from eel_core.answers.patient.starting_point import about_totals, totals, typical_patient
 from eel_core.answers.patient.surprises import surprises
 from eel_core.answers.what_if.sentences import suggestion
 from eel_core.answers.wording import capitalised, word_count
@@ -28,6 +28,10 @@ _MOST_WORDS = 50
 """Before the chart, controls and tabs included."""
 _ICONS = {"firm": ":material/verified:", "possible": ":material/help:", "none": ":material/remove:"}
 _OUT_OF_RANGE = "Check units"
+_LIMITS = (
+    "A firm cause is not proof. It is the earliest thing that was measured, and has causes of its "
+    "own."
+)
 _SIGNS_LISTED = 6
 _SECONDS_TO_SEND = 0.05
 _Look = tuple[bool, int, bool]
@@ -55,8 +59,9 @@ def lead(shown: Shown, controls: list[str]) -> None:
             st.header(markdown(title), anchor=False, width="content")
             with st.popover(verdict, icon=_ICONS[answer.verdict], key="why"):
                 widgets.bullets(sentences.reasons(answer))
-                note("Even a firm cause is not proof." * (answer.verdict == "firm"))
-                if answer.beyond:
+                note(_LIMITS * (answer.verdict == "firm"))
+                checks = shown.analysis.diagnostics
+                if answer.beyond and checks and checks.verdict != "pass":
                     trust.show_verdict(shown.analysis)
             if outside:
                 st.badge(_OUT_OF_RANGE, icon=":material/warning:", color="orange")
@@ -87,7 +92,7 @@ def causes(visit: Visit, shown: Shown) -> None:
         if sentence := sentences.history_sentence(answer):
             say(sentence)
         if sentence := sentences.about_group(answer):
-            st.markdown(sentence)
+            say(sentence)
         if shown.analysis.diagnostics and answer.assumptions_fail and answer.beyond:
             widgets.caution(shown.analysis.diagnostics.summary)
         for sentence in cautions(answer):
@@ -144,10 +149,11 @@ def _chart(answer: PatientAnswer, found: _Causes, next_bars: str | None) -> None
     on_click = toggle_groups if answer.groups else None
     charts.show(found.bars, "root_causes", headline(answer), on_click, next_bars)
     if found.suggestion:
-        st.markdown(f":material/lightbulb: {markdown(found.suggestion)}")
+        aside = f"The bars compare with a typical {typical_patient(answer)} instead."
+        st.markdown(f":material/lightbulb: {markdown(found.suggestion)} :gray[{markdown(aside)}]")
     with widgets.row():
         if answer.groups:
-            st.toggle("Open the groups", key="groups_open", persist_state="page")
+            st.toggle("Show each result in a group", key="groups_open", persist_state="page")
         st.caption("How to read the bars", help=sentences.about_bars(answer), width="content")
 
 

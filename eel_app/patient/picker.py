@@ -102,7 +102,7 @@ def another_cause(visit: Visit, shown: Shown) -> list[str]:
         return []
     causes, own = list(cases), getattr(shown.answer.cause, "name", None)
     case = cases[causes[(causes.index(own) + 1) % len(causes) if own in causes else 0]]
-    label = "Another cause"
+    label = "Patient with another cause"
     st.button(label, key="another_cause", type="primary", on_click=visit.choose, args=(case,))
     return [label]
 

@@ -38,10 +38,7 @@ def pathway(shown: Shown) -> None:
         widgets.say(" ".join([sentence, *pathway_notes(found)]))
         figure = pathway_figure(found, page.dark(), charts.width("pathway_width", 900))
         charts.show(figure, "pathway", sentence)
-    st.caption(
-        "Follow the bands to the outcome: a wider one matters more. What starts in a box is its "
-        "bar on the Causes tab. Small routes are counted in the band straight to the outcome."
-    )
+    st.caption("A wider arrow matters more. Its number is read as on the Causes tab.")
 
 
 def whole_record(shown: Shown) -> None:
@@ -52,16 +49,18 @@ def whole_record(shown: Shown) -> None:
         widgets.table(beside.record(shown.analysis, shown.answer), border="horizontal")
     with absent:
         reasons = beside.left_out(shown.analysis)
-        st.markdown("**Left out of the analysis**" if reasons else "No column was left out.")
         if reasons:
+            st.markdown("**Left out of the analysis**")
             widgets.table(reasons.items(), "Column", "Why", border="horizontal")
+        else:
+            widgets.say(beside.none_left_out(shown.answer))
 
 
 def comparison(shown: Shown) -> None:
     views = {
         "All patients": _among_others,
         "Another patient": _with_another,
-        "A plain risk score": _with_ordinary,
+        "An ordinary risk calculator": _with_ordinary,
     }
     look: dict[str, Any] = {"key": "compare", "default": "All patients", "persist_state": "page"}
     chosen = st.segmented_control(
@@ -82,7 +81,7 @@ def _with_ordinary(shown: Shown, width: int) -> None:
     ordinary = ordinary_values(*shown.patient)
     widgets.say(
         sentences.contrast_sentence(shown.answer, ordinary),
-        help="A plain risk score (a regression, split into Shapley values) credits whatever "
+        help="Such a calculator (a regression, split into Shapley values) credits whatever "
         "predicts best, so a sign can outrank the cause that produced it.",
     )
     charts.show(beside_ordinary(shown.answer, ordinary, page.dark(), width), "root_and_ordinary")

@@ -1,7 +1,6 @@
 """Which root causes are common, which patients share them, and what those patients are like."""
 
 import math
-import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -47,8 +46,8 @@ HANDFUL = 10
 """Fewer patients than this are too few to say what is common or typical among them."""
 FEW_SHARE = 0.2
 ABOUT_KINDS = (
-    "A firm cause clearly raises that patient's risk, and there is reason to think that it came "
-    "first. A possible cause is less sure, and may only be a marker."
+    "A firm cause clearly raises that patient's risk. That it came first usually rests on the map "
+    "of known causes, and no check can prove it. A possible cause is less sure."
 )
 NO_CAUSE = "No cause named"
 _NOT_PREDICTIVE = "No causes can be named: the candidate causes do not predict the outcome."
@@ -327,7 +326,7 @@ def cohort_details(summary: CohortSummary) -> str:
         sentences.append(f"For {without:,} no cause is named.")
     if summary.not_in_table:
         outside = f"{summary.not_in_table:,} of them" if summary.not_in_table < without else "them"
-        sentences.append(f"For {outside}, the main cause is probably not in this table.")
+        sentences.append(f"For {outside}, the main cause was probably not measured.")
     if summary.firm and summary.disputed is None:
         sentences.append("The firm answers are not yet rechecked.")
     return " ".join(sentences)
@@ -412,8 +411,7 @@ def _outcomes(analysis: Analysis, kind: PatientKind) -> str:
     scale, outcome = analysis.scale, outcome_name(analysis)
     y = scale.kind.with_design(cohort.target)
     own, rest = (y[(cohort.fitted & each).to_numpy()] for each in (alike, ~alike))
-    who = f"all {len(own):,}" if len(own) > 1 else "the one"
-    who += " in the cohort with this answer" if kind.name else " in the cohort with no cause named"
+    who = f"{'It' if kind.name else 'Nothing'} stands out in {len(own):,} of everyone studied."
     groups = [each for each in (own, rest) if len(each)]
     if scale.horizon is not None:
         figures = [_risk_by(each, scale.horizon) for each in groups]
@@ -421,14 +419,16 @@ def _outcomes(analysis: Analysis, kind: PatientKind) -> str:
     elif scale.has_risk:
         figures = [percent(scale.kind.observed(each, None)) for each in groups]
         count = int(scale.kind.diagnosis(own).sum())
-        have = outcome.has if count == 1 else re.sub("^has ", "have ", outcome.has)
+        have = outcome.has if count == 1 else outcome.have
         said = f"{count:,} ({figures[0]}) {have}"
     else:
         unit = isolate(analysis.recipe.units.get(analysis.report.diagnosis_name, ""))
         figures = [with_unit(number(scale.kind.observed(each, None)), unit) for each in groups]
         said = f"mean {outcome.noun} is {figures[0]}"
     against = f", against {figures[1]} in the other {len(rest):,}" if len(rest) else ""
-    return f"Among {who}, {said}{against}."
+    if kind.name and len(rest) and len(summarise_cohort(analysis).kinds) > 2:
+        against += ", some of whom have other causes"
+    return f"{who} Among them, {said}{against}."
 
 
 def _risk_by(y: np.ndarray, horizon: float) -> str:
@@ -466,7 +466,7 @@ def _typical(analysis: Analysis, kind: PatientKind) -> str:
             medians = (float(quantile(v, 0.5, w.to_numpy())) for v, w in sets)
             here, overall = (number(round(m)) if abs(m) >= 100 else roughly(m) for m in medians)
             here = f"{label} {with_unit(here, isolate(unit_of(analysis, name)))}"
-        readings.append(f"{here} ({'whole cohort ' * (not readings)}{overall})")
+        readings.append(f"{here} (overall {overall})")
     return f"Typically {'; '.join(readings)}." if readings else ""
 
 

@@ -55,10 +55,8 @@ def graph_headline(model: EEL) -> str:
         return "No variables have an unexplained link."
     grouped = sum(map(len, model.groups_.values()))
     if 2 * grouped >= total - causal:
-        share = "All" if grouped == total else f"{grouped} of"
-        return f"{share} {total} variables fall into {counted(len(model.groups_), 'group')}."
-    share = f"{total - causal} of" if causal else "All"
-    return f"{share} {total} variables have an unexplained link."
+        return f"{grouped} variables go together, in {counted(len(model.groups_), 'group')}."
+    return f"{total - causal} variables have an unexplained link."
 
 
 def graph_details(model: EEL) -> str:
@@ -213,7 +211,8 @@ def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
     if name in model.logarithmic_:
         facts.append(("Scale", "It is skewed, so the model reads it on a log scale."))
     rank = int((model.importance_ > model.importance_[name]).sum()) + 1
-    return [*facts, ("Importance", f"Number {rank} of {len(model.variables_)} in this cohort.")]
+    place = f"{rank} of the {len(model.variables_)} variables drawn"
+    return [*facts, ("Importance", f"By its average effect on the outcome, it ranks {place}.")]
 
 
 def _standing(analysis: Analysis, name: str) -> tuple[str, str]:
@@ -233,7 +232,7 @@ def _standing(analysis: Analysis, name: str) -> tuple[str, str]:
             )
         return "May only be a marker", f"Nothing shows that it comes before the outcome.{link}"
     if model.causal_[name]:
-        return "No unexplained link", "Known causes account for what it goes with."
+        return "Not linked", "Known causes account for what it goes with."
     return "Linked", f"It goes with {others}. The data cannot say which acts on which."
 
 

@@ -16,7 +16,7 @@ NO_CANDIDATE = "No candidate cause was measured."
 NONE_PASSED = "No column passed the screening."
 ABOUT_ROLES = (
     "The map says what may be a cause. The data say whether it matters, and for whom. Signs, "
-    "treatments and criteria (the tests that define the outcome) are never named as causes."
+    "criteria (the tests that define the outcome) and its treatments are never named as causes."
 )
 
 ROLE_WORDS = {

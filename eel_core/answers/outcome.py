@@ -44,6 +44,11 @@ class OutcomeName:
     """A sentence on what counts as the outcome, where the table says."""
 
     @property
+    def have(self) -> str:
+        """`has`, of several patients."""
+        return re.sub("^has ", "have ", self.has)
+
+    @property
     def sides(self) -> tuple[str, str]:
         """The cases and the controls, as labels."""
         first, second = (each.removeprefix("who ") for each in (self.having, self.lacking))

@@ -240,7 +240,7 @@ def _how(pathway: Pathway, root: Box) -> str:
     route = _main_route(pathway, root)
     if route is None:
         if direct > _MOSTLY:
-            return ", mostly directly" if direct < _WHOLLY else " directly, by no other measurement"
+            return ", mostly directly" if direct < _WHOLLY else ""
         return ", by many small routes"
     stops = map(pathway.box, route.stops[1:])
     through = " and then ".join(isolate(box.passing) or _said(box) for box in stops)
@@ -286,7 +286,7 @@ def _bands(table: pd.DataFrame, bars: dict[str, float], routes: list[Route]) -> 
 def _box(answer: PatientAnswer, part: Contribution, table: pd.DataFrame) -> Box:
     passed = table[table["source"] == part.name].groupby("member")["value"].sum().abs()
     member = max(part.variables, key=lambda each: (passed.get(each.name, 0.0), abs(each.value)))
-    member = part.telling or member
+    member = part.telling if part.telling and part is answer.named else member
     label, reading, passing = part.label, member.reading + ", imputed" * member.imputed, ""
     if part.members:
         entering = table[table["target"] == part.name].groupby("entered")["size"].sum()

@@ -200,7 +200,7 @@ def check_relations(fit: Fit, terms: pd.DataFrame) -> Check:
         sentences.append(f"{name_some(bells)} follow a bell curve, which hides cause and effect.")
     return Check(
         name="relations",
-        question="Is enough known about what causes what?",
+        question="Can the map or the data put the main causes in order?",
         verdict="caution" if doubtful and at_stake else "pass",
         concern="it is unclear which measurements cause which",
         finding=" ".join(sentences),
@@ -282,7 +282,7 @@ def check_outliers(fit: Fit, cohort: Sample, numeric: list[str], typical: pd.Dat
         remedy += " If the values are real, take the variable's logarithm on the Data page."
     return Check(
         name="outliers",
-        question="Is the result safe from extreme values?",
+        question="Does the result rest on more than a few extreme patients?",
         verdict=verdict,
         concern="a few extreme values sway the result",
         finding=finding,

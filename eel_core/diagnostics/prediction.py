@@ -126,9 +126,9 @@ def _roc_curve(totals: Floats, y: Floats, scale: Scale) -> Curve:
     predicted, false_alarms = scale.kind.predicted(totals), np.linspace(0, 1, 21)
     cuts = quantile(predicted[~high], 1 - false_alarms[1:-1], weights[~high])
     found = np.r_[0.0, np.average(predicted[high] > cuts[:, None], 1, weights[high]), 1.0]
-    lows, highs = ("controls", "cases") if scale.has_risk else ("low outcomes", "high outcomes")
+    lows, highs = ("non-cases", "cases") if scale.has_risk else ("low outcomes", "high outcomes")
     lines = {"Unseen patients": 100 * found, "Chance": 100 * false_alarms}
-    return Curve.of(f"% of {lows} flagged", f"% of {highs} found", 100 * false_alarms, lines)
+    return Curve.of(f"False alarms (% of {lows})", f"% of {highs} found", 100 * false_alarms, lines)
 
 
 def _halves(score: Floats, y: Floats, scale: Scale) -> Curve | None:

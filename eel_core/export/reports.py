@@ -96,6 +96,7 @@ def patient_text(answer: answers.PatientAnswer) -> dict[str, Any]:
         "status": f"{sentences.status(answer)} {answer.outcome.definition}",
         "history": sentences.history_sentence(answer),
         "about_signs": beside.outside_sentence(answer) or beside.fit_sentence(answer),
+        "none_left_out": beside.none_left_out(answer),
         "signs_heading": beside.signs_heading(answer),
         "credit": CREDIT if answer.by_map and CREDIT not in why else "",
         "reasons": [each for each in why if each not in cautions],

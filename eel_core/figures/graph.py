@@ -117,7 +117,9 @@ class _Drawing:
         why = "Weaker links only" if weak.issuperset(linked) else "Linked weakly, or within a group"
         why = "Linked only within the group" if weak.isdisjoint(linked) else why
         return {
-            why: marks for why, marks in ((why, linked), ("No unexplained link", unlinked)) if marks
+            why: marks
+            for why, marks in ((why, linked), ("Not linked to any other", unlinked))
+            if marks
         }
 
     def lay_out(self, width: int, room: float) -> Layout:

@@ -62,13 +62,13 @@ def pathway_figure(pathway: Pathway, dark: bool = False, width: int = 900) -> go
     chart, answer, (boxes, bands) = Chart(dark), pathway.answer, _drawn(pathway)
     places = {box.name: place for place, box in enumerate(boxes)} | {None: len(boxes)}
     edges = [(places[band.source], places[band.target], abs(band.value)) for band in bands]
-    said = [
-        [box.label, box.reading, f"{answer.size(box.value)} starts here"]
-        if box.reading
-        else [box.label]
-        for box in boxes
-    ]
-    totals = f"this patient: {answer.levels[0]}", f"typical: {answer.levels[1]}"
+    entered = {band.target for band in bands if band.value}
+    said = []
+    for box in boxes:
+        own = f"{answer.size(box.value)} of its own" * (box.name in entered)
+        said.append([box.label, *filter(None, [box.reading, own])])
+    markers = {box.name for box in boxes if not box.settled} - entered
+    totals = f"these results: {answer.levels[0]}", f"typical: {answer.levels[1]}"
     said.append([level_title(answer.scale, answer.outcome), *totals])
     layout = lay_out(len(said), edges, width, lambda *box: 10 + _LINE * len(_wrapped(said, *box)))
     # Not the theme's ink, which follows a change of theme before the numbers' paper does.
@@ -76,7 +76,7 @@ def pathway_figure(pathway: Pathway, dark: bool = False, width: int = 900) -> go
     number = {"font": font, "bgcolor": translucent(chart.colours.background, 0.85), "height": 14}
     for band, line, size in zip(bands, layout.lines, layout.widths, strict=True):
         if band.value:
-            _add_ribbon(chart, line, size, band.value, band.basis)
+            _add_ribbon(chart, line, size, band.value, band.basis, band.source in markers)
             _write(chart, answer.size(band.value), line[0, 0] + 3, line[0, 1], **number)
         else:
             chart.lines([line], {"color": chart.colours.neutral, "width": 2, "dash": "dot"})
@@ -107,10 +107,15 @@ def _drawn(pathway: Pathway) -> tuple[list[Box], list[Band]]:
     return boxes, bands
 
 
-def _add_ribbon(chart: Chart, line: Floats, size: float, value: float, basis: str) -> None:
-    """Solid if it raises and hollow if it lowers. An open link is striped, and has no head."""
+def _add_ribbon(
+    chart: Chart, line: Floats, size: float, value: float, basis: str, is_marker: bool = False
+) -> None:
+    """Solid if it raises and hollow if it lowers. An open link is striped, and has no head.
+
+    What may only be a marker is grey, since changing it may change nothing.
+    """
     colour = chart.colours.raises if value > 0 else chart.colours.lowers
-    colour = colour if basis and value else chart.colours.neutral
+    colour = colour if basis and value and not is_marker else chart.colours.neutral
     is_open, tip, line = basis == OPEN, line[-1], line.copy()
     if not is_open:
         line[-1, 0] -= _HEAD * np.sign(line[-1, 0] - line[-2, 0])
@@ -178,7 +183,7 @@ def _add_key(chart: Chart, boxes: list[Box], bands: list[Band], width: int, top:
         ("Raises", any(band.value > 0 for band in bands), (1, DATA)),
         ("Lowers", any(band.value < 0 for band in bands), (-1, DATA)),
         ("May run either way (stripes or dots)", any(b.basis == OPEN for b in bands), (0, OPEN)),
-        ("May only be a marker", not all(box.settled for box in boxes), None),
+        ("May only be a marker, not a cause", not all(box.settled for box in boxes), None),
     ):
         if not is_drawn:
             continue

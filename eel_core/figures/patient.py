@@ -83,11 +83,11 @@ def patient_bars(
     lines, bars = zip(*drawn, strict=True)
 
     pixels = _plot_width(width, lines)
-    extent = rows.fitted_range(bars, pixels, least=6 * answer.answer_size)
+    extent, first = rows.fitted_range(bars, pixels, 6 * answer.answer_size, noted=not narrow)
     unit, start = _unit(answer, 24), label(typical_patient(answer), 44)
     title = unit if narrow else f"{unit}, compared with a typical {start}"
-    chart.axis("x", title, range=extent, **_ratio_ticks(answer, extent, pixels))
-    rows.add_rows(chart, bars)
+    chart.axis("x", title, range=extent, **_ratio_ticks(answer, extent, first, pixels))
+    rows.add_rows(chart, bars, column=extent[0])
     if true := [(bar.mark, row) for row, bar in enumerate(bars) if bar.mark is not None]:
         ink = chart.colours.text
         marker = {"symbol": "diamond-open", "size": 8, "color": ink, "line": {"width": 1.5}}
@@ -119,7 +119,7 @@ def beside_ordinary(
     write, room = (_name, _NARROW_LINE) if width < _NARROW else (_label, _LINE)
     labels = [write(answer, part, room) for part in shown]
     own = [*(_bar(answer, part) for part in shown), *closing.values()]
-    panels = [("This analysis", own), ("Plain risk score", usual)]
+    panels = [("This analysis", own), ("Risk calculator", usual)]
     return _two_panels(answer, panels, [*labels, *closing], dark, width)
 
 
@@ -151,12 +151,12 @@ def _two_panels(
     if narrow:  # there is no room for numbers, which a touch on a bar still gives
         panels = [(title, [replace(bar, text="") for bar in bars]) for title, bars in panels]
     pixels = max(0.48 * _plot_width(width, lines), 80)
-    extent = rows.fitted_range(panels[0][1] + panels[1][1], pixels, 6 * answer.answer_size)
+    extent, first = rows.fitted_range(panels[0][1] + panels[1][1], pixels, 6 * answer.answer_size)
     above = {"xref": "paper", "yref": "paper", "xanchor": "center", "yanchor": "bottom"}
     for (title, bars), (axis, domain) in zip(panels, _PANELS.items(), strict=True):
         chart.axis(axis, _unit(answer, 16), range=extent, domain=domain)
-        chart.axis(axis, **_ratio_ticks(answer, extent, pixels))
-        rows.add_rows(chart, bars, axis)
+        chart.axis(axis, **_ratio_ticks(answer, extent, first, pixels))
+        rows.add_rows(chart, bars, axis, extent[0])
         chart.note(f"<b>{title}</b>", sum(domain) / 2, 1, **above)
     height = rows.label_rows(chart, [*map(stacked, lines)], max(26, 17 * max(map(len, lines))))
     if narrow:
@@ -185,13 +185,15 @@ def _unit(answer: PatientAnswer, width: int) -> str:
     return f"{'Odds' if answer.scale.kind.has_classes else 'Rate'} of {noun}"
 
 
-def _ratio_ticks(answer: PatientAnswer, extent: Sequence[float], pixels: float) -> Json:
-    """Doublings, or else powers of ten, as far apart as their labels need."""
+def _ratio_ticks(
+    answer: PatientAnswer, extent: Sequence[float], first: float, pixels: float
+) -> Json:
+    """Doublings, or else powers of ten, from `first`, as far apart as their labels need."""
     if answer.continuous:
         return {}
     room = _TICK_WIDTH * (extent[1] - extent[0]) / pixels
     step = next((s for s in (math.log(2), math.log(4)) if s >= room), _TEN * math.ceil(room / _TEN))
-    places = [at * step for at in range(math.ceil(extent[0] / step), int(extent[1] // step) + 1)]
+    places = [at * step for at in range(math.ceil(first / step), int(extent[1] // step) + 1)]
     return {"tickvals": places, "ticktext": [answer.size(at).removesuffix(".0") for at in places]}
 
 
@@ -242,7 +244,7 @@ def _bar(answer: PatientAnswer, part: Contribution, truth: _Values | None = None
     return Bar(
         part.value,
         _kind(answer, part),
-        text=size if truth is None else f"\N{THIN SPACE}{size}\N{THIN SPACE}",
+        text=size,
         hover="<br>".join(label(line, 120) for line in lines),
         interval=ends,
         provisional=provisional,
@@ -283,15 +285,15 @@ def _kind(answer: PatientAnswer, part: Contribution) -> Kind:
 
 
 def _notes(answer: PatientAnswer, part: Contribution) -> tuple[str, ...]:
-    """Said only where the bar's fill does not say it, or is of a size to be asked about."""
-    is_large = abs(part.value) > answer.answer_size and not part.may_be_nothing
-    if is_large and (part.against or not part.grounded):
+    """Why a bar is hatched, or what explains a short one. The fullest comes first."""
+    is_hatched = _kind(answer, part) is Kind.PREDICTIVE
+    if is_hatched and (part.against or not part.grounded):
         return doubt(answer, part), "likely bias" if part.against else "not a known cause"
     brief, lead, names = "explained", " by", part.explained_by
-    if is_large and not (names or part.background or answer.is_settled(part)):
-        brief, lead, names = "moves", " with", part.linked_to
+    if is_hatched and not names:
+        brief, lead, names = "hard to separate", " from", part.linked_to
     if not names:
-        return ()
+        return (doubt(answer, part),) * is_hatched
     among = [each.label for each in answer.contributions]
     first = text.isolate(shortened(answer.contribution(names[0]).label, 24, among))
     return f"{brief}{lead} {first}" + f" and {len(names) - 1} more" * (
@@ -314,9 +316,13 @@ def _name(answer: PatientAnswer, part: Contribution, width: int) -> str:
 
 
 def _label(answer: PatientAnswer, part: Contribution, width: int) -> str:
-    """A variable with its value, or a group with its size, in about `width` characters."""
+    """A variable with its value, or a group with its size, in about `width` characters.
+
+    Only the cause goes by the headline's member: another group's bar may be due to the rest.
+    """
     tail = f" (group of {len(part.members)})" if part.members else joint(part) + _reading(part)
-    if part.titled and part.telling and len(part.label + (own := finding(part.telling))) < width:
+    telling = part.telling if part.titled and part is answer.named else None
+    if telling and len(part.label + (own := finding(telling))) < width:
         tail = f": {own}"
     return _name(answer, part, max(width - len(tail), 14)) + tail
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from enum import Enum
 
 from eel_core.basics import text
-from eel_core.figures.chart import UNFADED, Chart, Json, Palette, ticks
+from eel_core.figures.chart import UNFADED, Chart, Json, Palette, ticks, translucent
 
 _CHARACTER_WIDTH, _DIGIT_WIDTH, _FRAME_HEIGHT = 6.2, 7.0, 84  # in pixels
-_FITTING_STEPS = 8
 
 
 class Kind(Enum):
@@ -43,7 +42,7 @@ class Bar:
     member: bool = False
     """It is part of the group's bar above it, and so is drawn thinner."""
     mark: float | None = None
-    """The place of another mark in its row, which its text must clear."""
+    """The place of another mark in its row."""
     click: int = 0
     """What a click on it reports, as `customdata`."""
 
@@ -53,8 +52,14 @@ class Bar:
         return min(ends), max(ends)
 
 
-def add_rows(chart: Chart, bars: Sequence[Bar], axis: str = "x") -> None:
-    """Draw a bar in each row, with its interval and its text beyond it."""
+def add_rows(
+    chart: Chart, bars: Sequence[Bar], axis: str = "x", column: float | None = None
+) -> None:
+    """Draw a bar in each row, with its interval and its text.
+
+    The texts follow the bars, or start at `column`: at an interval's tip, a number is taken for
+    its limit.
+    """
     rows, ink = list(enumerate(bars)), {"color": chart.colours.text, "width": 1.5}
     add_bars(chart, rows, axis)
     if intervals := {row: bar.interval for row, bar in rows if bar.interval}:
@@ -72,11 +77,10 @@ def add_rows(chart: Chart, bars: Sequence[Bar], axis: str = "x") -> None:
     pad = "\N{NO-BREAK SPACE}"
     chart.texts(
         [
-            (bar.span[1 if bar.value >= 0 else 0], row, f"{pad} {bar.text} {pad}")
+            (bar.span[1] if column is None else column, row, f"{pad} {bar.text}")
             for row, bar in rows
         ],
-        textposition=["middle right" if bar.value >= 0 else "middle left" for bar in bars],
-        textfont={"size": 13},
+        textfont={"size": 13, "weight": "normal" if column is None else "bold"},
         cliponaxis=False,
         xaxis=axis,
     )
@@ -107,30 +111,31 @@ def add_notes(chart: Chart, bars: Sequence[Bar], extent: Sequence[float], pixels
     """Down the right edge, each bar's first note that has room in a plot `pixels` wide."""
     (low, high), noted = extent, []
     for row, bar in enumerate(bars):
-        room = pixels * (high - bar.span[1]) / (high - low) / _CHARACTER_WIDTH - len(bar.text) - 4
+        room = pixels * (high - bar.span[1]) / (high - low) / _CHARACTER_WIDTH - 1
         if fitting := [note for note in bar.notes if len(note) <= room]:
             noted.append((high, row, text.plotly(fitting[0])))
     font = {"size": 13, "color": chart.colours.neutral, "style": "italic"}
     chart.texts(noted, textposition="middle left", textfont=font)
 
 
-def fitted_range(bars: Sequence[Bar], pixels: float, least: float) -> list[float]:
-    """An axis range in which every bar's text stays inside a plot that is `pixels` wide.
+def fitted_range(
+    bars: Sequence[Bar], pixels: float, least: float, noted: bool = False
+) -> tuple[list[float], float]:
+    """An axis range for a plot `pixels` wide, and where its first column, of texts, ends.
 
-    It spans at least `least`, so that negligible values are not blown up to fill the chart.
+    It spans at least `least`, so that negligible values are not blown up to fill the chart. If
+    `noted`, it has room for the notes too.
     """
     low, high = min(bar.span[0] for bar in bars), max(bar.span[1] for bar in bars)
     margin = max(0.02 * (high - low), (least - (high - low)) / 2) or 1.0
-    low, high = low - margin, high + margin
-    for _ in range(_FITTING_STEPS):
-        per_pixel = (high - low) / pixels
-        for bar in bars:
-            room = min(_DIGIT_WIDTH * (len(bar.text) + 2), 0.4 * pixels) * per_pixel
-            if bar.value >= 0:
-                high = max(high, bar.span[1] + room)
-            else:
-                low = min(low, bar.span[0] - room)
-    return [low, high]
+    first, high = low - margin, high + margin
+    letters = max(len(bar.text) for bar in bars)
+    column = min(_DIGIT_WIDTH * (letters + 5) / pixels, 0.4) if letters else 0.0
+    for bar in bars:
+        if noted and bar.notes:
+            room = min(_CHARACTER_WIDTH * (len(bar.notes[0]) + 2) / pixels / (1 - column), 0.5)
+            high = max(high, first + (bar.span[1] - first) / (1 - room))
+    return [high - (high - first) / (1 - column), high], first
 
 
 def label_rows(chart: Chart, labels: Sequence[str], pitch: int = 28) -> int:
@@ -145,11 +150,14 @@ def _fill(kind: Kind, colours: Palette) -> Json:
     """Solid where the value counts as an effect, and hatched where it may only be a marker."""
     if kind in (Kind.REST, Kind.UNCLEAR):
         return {"color": colours.faint, "line": {"color": colours.neutral, "width": 1}}
+    if kind is Kind.POSSIBLE:
+        edge = {"color": colours.accent, "width": 1.5}
+        return {"color": translucent(colours.accent, 0.3), "line": edge}
     hatched = {"shape": "/", "fillmode": "replace", "size": 7, "solidity": 0.3}
     colour, pattern = {
         Kind.LOWERS: (colours.lowers, None),
         Kind.PREDICTIVE: (colours.predictive, hatched),
-        Kind.POSSIBLE: (colours.predictive, hatched),
+        Kind.FIRM: (colours.accent, None),
         Kind.LINKED: (colours.raises, hatched),
         Kind.BACKGROUND: (colours.neutral, None),
         Kind.ORDINARY: (colours.neutral, hatched | {"shape": ".", "size": 5, "solidity": 0.35}),

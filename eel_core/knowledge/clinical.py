@@ -18,7 +18,10 @@ from typing import Any, Literal, NamedTuple, get_args
 from eel_core.basics.phrases import in_sentence
 
 FOLDER = Path(__file__).with_name("map")
-CREDIT = "The clinical map is model-written from textbook knowledge. No clinician has reviewed it."
+CREDIT = (
+    "The built-in clinical map of known causes is model-written, by an AI. No clinician has "
+    "reviewed it."
+)
 SIDES = {"low": -1, "high": 1, "present": 1}
 
 Side = Literal[-1, 0, 1] | int  # a saved record's plain `int` may not be negative

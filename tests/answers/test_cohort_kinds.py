@@ -64,9 +64,9 @@ def test_outcomes_count_the_controls_with_that_cause_and_nobody_unfitted():
     assert len(own) > kind.size
     assert len(own) + len(rest) == analysis.report.rows_used
     said = portrait(analysis, kind).outcomes
-    assert f"all {len(own)} in the cohort with this answer, {kind.size} (" in said
+    assert f"in {len(own)} of everyone studied. Among them, {kind.size} (" in said
     assert f"({percent(own.mean())}) have" in said
-    assert said.endswith(f"against {percent(rest.mean())} in the other {len(rest):,}.")
+    assert f"against {percent(rest.mean())} in the other {len(rest):,}" in said
 
 
 def test_a_continuous_outcome_is_given_as_a_mean_and_a_measurement_in_its_units():
@@ -75,7 +75,7 @@ def test_a_continuous_outcome_is_given_as_a_mean_and_a_measurement_in_its_units(
     mean = analysis.cohort.diagnosis[everyone_with(analysis, kind)[0]].mean()
     median = analysis.cohort.measurements.loc[kind.patients, kind.name].median()
     assert f"is {number(mean)}, against" in portrait(analysis, kind).outcomes
-    assert f" {median:.3g} mmol/L (whole cohort" in portrait(analysis, kind).typical
+    assert f" {median:.3g} mmol/L (overall " in portrait(analysis, kind).typical
 
 
 def test_survival_is_kaplan_meiers_risk_and_unknown_beyond_the_follow_up():

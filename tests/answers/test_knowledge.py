@@ -42,7 +42,7 @@ def test_the_cohort_counts_those_whose_main_cause_is_not_in_the_table():
     analysis = without_iron()
     count, summary = (reasons(analysis) == "not_in_table").sum(), summarise_cohort(analysis)
     assert count > summary.size / 4
-    assert f"For {count} of them, the main cause is probably not in" in cohort_sentence(summary)
+    assert f"For {count} of them, the main cause was probably not" in cohort_sentence(summary)
 
 
 def test_the_cohort_counts_the_answers_that_lack_a_basis():
@@ -68,7 +68,7 @@ def test_an_unlinked_variable_without_a_basis_is_not_called_a_cause():
     assert graph_headline(analysis.model) == "No variables have an unexplained link."
     assert variable_evidence(analysis, "zeta")[0][0] == "May only be a marker"
     assert "May only be a marker" in {trace.name for trace in importance(analysis).data}
-    assert variable_evidence(analysis, "Ferritin")[0][0] == "No unexplained link"
+    assert variable_evidence(analysis, "Ferritin")[0][0] == "Not linked"
     figure = graph_figure(analysis, graph_view(analysis.model, Wanted()))
     assert {"Not linked", "May only be a marker"} <= {trace.name for trace in figure.data}
 

@@ -63,7 +63,7 @@ def test_what_leaves_a_box_is_what_enters_it_and_its_bar(make):
         words = " ".join(
             note.text for note in pathway_figure(pathway, width=width).layout.annotations
         )
-        assert "starts here" in words
+        assert "these results" in words
         assert not re.search("<b>CRP|<b>pressure|<i>", words)
 
 

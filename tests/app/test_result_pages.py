@@ -45,7 +45,7 @@ def test_every_tab_works_with_signs_and_with_no_candidate_cause(visit):
     for analysis in (test_with_map.analysed(), test_with_map.signs_only()):
         for tab in PATIENT_TABS:
             assert shows_something(opened(visit, "Patient", analysis, patient_tab=tab))
-        for other in ("Another patient", "A plain risk score"):
+        for other in ("Another patient", "An ordinary risk calculator"):
             app = opened(visit, "Patient", analysis, patient_tab="Compare", compare=other)
             assert shows_something(app)
         assert CREDIT in [each.value for each in app.caption]
@@ -122,7 +122,7 @@ def test_at_most_fifty_words_come_before_the_chart_with_every_control_on_show(vi
 
 
 def test_every_comparison_is_drawn(visit):
-    for other in ("Another patient", "A plain risk score"):
+    for other in ("Another patient", "An ordinary risk calculator"):
         app = opened(visit, "Patient", analyses.flexible(), patient_tab="Compare", compare=other)
         assert charts(app)
 

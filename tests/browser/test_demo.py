@@ -20,7 +20,7 @@ def test_one_click_shows_a_firm_cause_of_anaemia_and_the_next_shows_another(page
         expect(answer.get_by_role("heading")).to_contain_text(cause)
         expect(answer).to_contain_text("firm", ignore_case=True)
         expect(answer).to_contain_text("anaemia", ignore_case=True)
-        page.get_by_role("button", name="Another cause").click()
+        page.get_by_role("button", name="Patient with another cause").click()
         driving.wait_idle(page)
 
     go(page, "Analysis")

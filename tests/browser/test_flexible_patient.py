@@ -47,5 +47,5 @@ def test_a_short_answer_leads_and_a_group_opens_on_a_phone_too(page, server):
     assert bars.evaluate(_CLIPPED) == []
     page.set_viewport_size({"width": 1366, "height": 768})
     open_tab(page, "Record")
-    expect(page.get_by_role("row").filter(has_text="Age")).to_contain_text("Starting point")
+    expect(page.get_by_role("row").filter(has_text="Age")).to_contain_text("Adjusted for")
     driving.assert_no_error(page)

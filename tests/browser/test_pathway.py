@@ -18,7 +18,7 @@ def test_the_pathway_is_said_and_drawn_without_collisions_on_a_desk_and_a_phone(
         page.set_viewport_size({"width": width, "height": 800})
         wait_idle(page)
         plot = chart(page, "pathway")
-        expect(plot).to_contain_text("starts here")
+        expect(plot).to_contain_text("these results")
         frame, labels = plot.bounding_box(), label_boxes(plot)
         assert all(frame["x"] <= box[0] < box[2] <= frame["x"] + frame["width"] for box in labels)
         assert page.locator(".eel-save").bounding_box()["y"] >= max(box[3] for box in labels)

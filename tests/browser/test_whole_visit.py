@@ -128,7 +128,7 @@ def explore(page, record):
     record.look(page, "New patient")
     page.get_by_role("dialog").get_by_role("button", name="Close").click()
     driving.wait_idle(page)
-    page.get_by_text("Open the groups").click()
+    page.get_by_text("Show each result in a group").click()
     driving.wait_idle(page)
     record.files["svg"] = download(page, page.get_by_role("button", name="SVG").first)
     for name in ("Patient", "Cohort", "Graph", "Trust"):

@@ -47,7 +47,7 @@ def test_the_cohort_report_credits_the_data_and_says_what_was_left_out():
     opening = text.partition("Kinds of patient")[0]
     assert "From a <b>survey." in opening
     assert "Left out of the analysis: mass, site and sick." in opening
-    assert "with this answer, mean fat is" in text
+    assert "Among them, mean fat is" in text
 
 
 def test_an_analysis_without_rows_still_has_a_report():

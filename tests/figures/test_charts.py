@@ -114,11 +114,12 @@ def test_no_bar_is_a_root_cause_when_the_model_does_not_predict():
 
 
 @pytest.mark.parametrize("make", [analyses.flexible, analyses.wide])
-def test_the_cohorts_bars_hold_every_case_once_and_hatch_the_possible(make):
+def test_the_cohorts_bars_hold_every_case_once_and_none_is_hatched_like_a_marker(make):
     summary = summarise_cohort(make())
     bars = [trace for trace in cohort.root_cause_counts(summary).data if trace.type == "bar"]
     assert sum(sum(bar.x) for bar in bars) == summary.size
-    assert sum(sum(bar.x) for bar in bars if bar.marker.pattern.shape) == summary.possible
+    assert sum(sum(bar.x) for bar in bars if bar.name == "Only possible") == summary.possible
+    assert not any(bar.marker.pattern.shape for bar in bars)
 
 
 def test_declared_links_are_drawn_apart_by_whether_the_data_agree():

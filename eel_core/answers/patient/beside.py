@@ -18,7 +18,11 @@ ABOUT_SIGNS = (
     "These follow from the illness or its cause, define it, or treat it. So they are never named "
     "as its cause. Abnormal ones are in bold."
 )
-_HEADINGS = {"criterion": "criteria", "sign": "signs", "treatment": "treatments"}
+_HEADINGS = {
+    "criterion": "criteria",
+    "sign": "signs (results that may follow from the disease or its causes)",
+    "treatment": "treatments",
+}
 _MOST_FITTING, _MOST_NAMED = 2, 3
 _WORTH_NAMING = 0.15  # of what the strongest sign adds
 
@@ -39,12 +43,21 @@ def outside_sentence(answer: PatientAnswer) -> str:
         if not answer.signs:
             return "The table holds only background, such as age and sex."
         return f"This table's tests are signs, not causes of {answer.outcome.noun}."
-    ranked = sorted(answer.signs, key=lambda each: -each.hidden)[:_MOST_NAMED]
-    signs = [each for each in ranked if each.hidden > max(_WORTH_NAMING * ranked[0].hidden, 0)]
-    if answer.reason is not Reason.NOT_IN_TABLE or not signs:
+    if answer.reason is not Reason.NOT_IN_TABLE or not (signs := _unexplained(answer)):
         return ""
-    states = [in_sentence(each) for each in pointed_to(signs, ruled_out(answer))]
-    return f"{_subject(signs, 'point')} to {either(states) or 'a cause'}, not measured here."
+    states = unmeasured_causes(answer)
+    such = f", such as {states}" * bool(states)
+    return f"{_subject(signs, 'point')} to something that was not measured{such}."
+
+
+def unmeasured_causes(answer: PatientAnswer) -> str:
+    """'vitamin B12 deficiency or folate deficiency'. Empty if the signs point to none."""
+    return either([*map(in_sentence, pointed_to(_unexplained(answer), ruled_out(answer)))])
+
+
+def _unexplained(answer: PatientAnswer) -> list[Sign]:
+    ranked = sorted(answer.signs, key=lambda each: -each.hidden)[:_MOST_NAMED]
+    return [each for each in ranked if each.hidden > max(_WORTH_NAMING * ranked[0].hidden, 0)]
 
 
 def pointed_to(signs: Sequence[Sign], ruled_out: Collection[str] = ()) -> list[str]:
@@ -56,7 +69,7 @@ def pointed_to(signs: Sequence[Sign], ruled_out: Collection[str] = ()) -> list[s
 
 
 def signs_heading(answer: PatientAnswer) -> str:
-    """'Signs', or 'Criteria, signs and treatments'."""
+    """The roles that stand beside the chart. To a doctor a sign is found by examining."""
     roles = {each.role for each in answer.signs}
     return capitalised(joined([word for role, word in _HEADINGS.items() if role in roles], 3))
 
@@ -99,10 +112,10 @@ def record(analysis: Analysis, answer: PatientAnswer) -> pd.DataFrame:
     for part in sorted(parts, key=lambda part: not part.background):
         notes = ["imputed" * part.imputed, "beyond all other patients here" * part.out_of_range]
         level = "impossible" if part.norm.impossible else part.norm.word
-        notes += [level, part.norm.usually, "starting point" * part.background]
+        notes += [level, part.norm.usually, "adjusted for" * part.background]
         if group := group_of.get(part.name):
             title = group.label if group.titled else f"a group of {len(group.members)}"
-            notes.append(f"in {title}")
+            notes.append(f"counted under {title}")
         rows.append((part.label, part.reading, notes))
     for sign in answer.signs:
         rows.append((sign.label, sign.reading, ["sign" * (sign.role == "sign"), sign_note(sign)]))
@@ -118,6 +131,14 @@ def left_out(analysis: Analysis) -> dict[str, str]:
     unrecorded = "Treated as unrecorded, on request."
     withheld = {analysis.recipe.label(name): unrecorded for name in analysis.model.unmeasured or ()}
     return withheld | analysis.report.set_aside
+
+
+def none_left_out(answer: PatientAnswer) -> str:
+    """A reader looks for the test that defines the outcome, so its absence is explained."""
+    is_known = answer.outcome.definition and answer.by_map and not answer.unknown_outcome
+    if is_known and all(each.role != "criterion" for each in answer.signs):
+        return f"The data say who {answer.outcome.has}, but do not hold the test that defines it."
+    return "No column was left out."
 
 
 def left_out_sentence(analysis: Analysis) -> str:

@@ -7,7 +7,12 @@ from math import log
 from eel_core.analysis import Analysis
 from eel_core.answers.knowledge import NO_CANDIDATE
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
-from eel_core.answers.patient.beside import fit_sentence, is_plural, outside_sentence
+from eel_core.answers.patient.beside import (
+    fit_sentence,
+    is_plural,
+    outside_sentence,
+    unmeasured_causes,
+)
 from eel_core.answers.patient.reading import read_patient
 from eel_core.answers.patient.starting_point import background_words, totals
 from eel_core.answers.trust.sentences import sign_sentence
@@ -36,11 +41,10 @@ _REASONS = {
     Reason.SAMPLING_ERROR: "There are too few patients to be sure that it matters most.",
     Reason.HIDDEN_CAUSE: "It may stand in for a cause that was not measured.",
     Reason.RERUNS_DISAGREE: "It could be down to which patients happened to be in the table.",
-    Reason.HOLDS: "It adds more than anything else that was measured, by too much to be chance.",
+    Reason.HOLDS: "It raises the risk more than anything else measured, by too much to be chance.",
 }
 _TO_BE_FIRM = {
     Reason.NO_CANDIDATE: "Add likely causes to the table, or correct a role on the Analysis page.",
-    Reason.NOT_IN_TABLE: "Measuring what they point to would tell.",
     Reason.IMPOSSIBLE_VALUE: "To be firm, it needs the value or its unit corrected.",
     Reason.IMPROBABLE_VALUE: "To be firm, it needs values like those of the other patients.",
     Reason.IMPUTED: "To be firm, it needs a measured value.",
@@ -119,15 +123,17 @@ def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
     verb = "add{} the most" if shown.norm.usual and not shown.norm.side else "stand{} out"
     verb = verb.format("s" * (cause.measured == "no" or not is_plural(cause.label)))
     usually = f", {shown.norm.usually}" if shown.norm.usual and members else ""
+    side = shown.norm.word
     if not cause.members:
         if cause.measured == "no":
             subject = f"Absence of {isolate(in_sentence(cause.label))}"
         value = "" if cause.measured in ("yes", "no") else f": {isolate(cause.reading)}"
+        verb += f" as {side}" * bool(side)
         return f"{subject} {verb}{value}{' (imputed)' * cause.imputed}{usually}."
     if cause.arose:
         verb += f", {_when(cause)}"
     if cause.titled and cause.telling and members:
-        return f"{subject} {verb}: {finding(cause.telling)}{usually}."
+        return f"{subject} {verb}: {side}{' ' * bool(side)}{finding(cause.telling)}{usually}."
     ranked = sorted(cause.members, key=lambda each: not each.norm.word)
     values = [finding(each) for each in ranked[:members]]
     if cause.titled:
@@ -167,10 +173,10 @@ def history_sentence(answer: PatientAnswer) -> str:
 def opening(answer: PatientAnswer, most_words: int) -> tuple[str, str]:
     """The headline and the totals, as full as they can be in so many words."""
     if answer.doubts:
-        return headline(answer), f"{totals(answer, 2).removesuffix('.')}, if the record is right."
+        return headline(answer), f"{totals(answer, 3).removesuffix('.')}, if the record is right."
     if outside := outside_sentence(answer):
         return headline(answer), outside
-    steps = (3, 0), (2, 0), (1, 0), (1, 1), (1, 2), (0, 1), (0, 2)
+    steps = (3, 0), (2, 0), (1, 0), (1, 1), (1, 2), (1, 3), (0, 2), (0, 3)
     for members, brevity in steps:
         said, levels = headline(answer, members), totals(answer, brevity)
         if word_count(said, levels) <= most_words:
@@ -304,17 +310,22 @@ def role(answer: PatientAnswer, part: Contribution) -> str:
 def doubt(answer: PatientAnswer, part: Contribution) -> str:
     """Why a bar may only be a marker."""
     if part.against:
-        return "opposite to the textbook, likely bias"
+        return "against medical knowledge, likely bias"
     if not part.grounded:
-        return "may follow from the outcome" if part.two_way else "not known to be a cause"
+        return "may follow from the outcome" if part.two_way else "not a known cause, may be bias"
     return f"moves with {_links(answer, part)}" if part.linked_to else "its members move together"
 
 
 def about_group(answer: PatientAnswer) -> str:
-    """Empty unless the answer is a group of different things."""
-    if not (answer.named and answer.named.members) or answer.named.telling:
+    """What the headline leaves unsaid of an answer that is a group. Otherwise empty."""
+    if (cause := answer.named) is None or not cause.members:
         return ""
-    return "These move together, so the data cannot tell which of them matters."
+    if not cause.telling:
+        return "These move together, so the data cannot tell which of them matters."
+    others = [finding(each) for each in cause.members if each is not cause.telling]
+    if cause.by_exam or not (cause.titled and others):
+        return ""
+    return f"Also counted under {isolate(in_sentence(cause.label))}: {listed(others)}."
 
 
 def _named(part: Contribution) -> str:
@@ -322,7 +333,7 @@ def _named(part: Contribution) -> str:
     label = isolate(in_sentence(part.label))
     if not part.members:
         return finding(part)
-    shown = [part.telling] if part.telling and part.titled else part.members
+    shown = [part.telling] if part.telling and part.by_exam else part.members
     members = listed([_named(member) for member in shown], _MEMBERS_NAMED + 1)
     return f"{label} ({members})" if part.titled else f"the group of {members}"
 
@@ -359,8 +370,12 @@ def _reason_and_remedy(answer: PatientAnswer) -> Iterator[str]:
         yield f"To make it firm, say on the Analysis page {ask}that this is a cause, if you know."
     elif cause is not None and reason is Reason.OPEN_LINKS and cause.linked_to:
         yield f"It {MARKER}, since it moves together with {_links(answer, cause)}."
+    elif answer.continuous:
+        yield _REASONS[reason].replace("the risk", answer.outcome.noun)
     else:
         yield _REASONS[reason]
+    if reason is Reason.NOT_IN_TABLE and (states := unmeasured_causes(answer)):
+        yield f"Tests for causes such as {states} could tell."
     if reason in _TO_BE_FIRM:
         yield _TO_BE_FIRM[reason]
 
@@ -385,7 +400,7 @@ def _about_cause(answer: PatientAnswer, cause: Contribution) -> Iterator[str]:
             if answer.reruns
             else percent(share)
         )
-        yield f"It held in {'only ' * disagree}{count} repeat analyses, each of part of the table."
+        yield f"It held in {'only ' * disagree}{count} repeat analyses on random parts of the data."
     rivals = [p for p in answer.beyond if p.value > answer.answer_size and p is not cause]
     if rivals and rivals[0].value > cause.value and not answer.is_settled(rivals[0]):
         yield f"The longest bar is that of {_named(rivals[0])}, which {role(answer, rivals[0])}."
@@ -414,13 +429,13 @@ def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:
     """What ordinary Shapley values would have pointed at instead."""
     name = max(ordinary, key=ordinary.__getitem__, default="")
     if not (answer.predictive and answer.beyond) or ordinary[name] <= answer.answer_size:
-        return "A plain risk score singles out no measurement for this patient."
+        return "A risk calculator singles out no measurement for this patient."
     label = isolate(answer.contribution(name).label)
     if answer.named is None:
-        return f"A plain risk score points at {label}, but cannot tell a cause from a sign."
+        return f"A risk calculator points at {label}, but cannot tell a cause from a sign."
     if any(part.name == name for part in answer.named.variables):
         return f"Here both point at {label}{', or its group' * bool(answer.named.members)}."
-    return f"A plain risk score points at {label}. This analysis points at {_leading(answer)}."
+    return f"A risk calculator points at {label}. This analysis points at {_leading(answer)}."
 
 
 def _leading(answer: PatientAnswer) -> str | None:

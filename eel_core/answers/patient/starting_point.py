@@ -60,17 +60,20 @@ def background_words(answer: PatientAnswer) -> str:
 def totals(answer: PatientAnswer, brevity: int = 0) -> str:
     """This patient's total against the starting point. Each step of `brevity` drops some words."""
     lead = level_title(answer.scale, answer.outcome)
-    if brevity > 1:
+    if brevity > 2:
         lead = "Predicted" if answer.continuous else f"Risk{answer.scale.by}"
-    who = f"for a typical {typical_patient(answer)}"
-    who += " here" * (" with this " not in who)
-    if brevity > 0:
+    who = f"for a typical {typical_patient(answer)}" + " in this study" * (brevity == 0)
+    if brevity > 1:
         who = "typically"
     own, typical = answer.levels
     if not answer.beyond:
         return f"{lead}: {own} {who}."
     if answer.reason is Reason.NOT_IN_TABLE:
-        own += " before counting the signs"
+        what = answer.outcome.noun if answer.continuous else f"the risk{answer.scale.by}"
+        lead = f"The measured causes probably understate {what}"
+    elif answer.scale.kind.has_classes and brevity <= 2:  # the patient may have it already
+        share = f"Of people with these results, {own} {answer.outcome.have}"
+        return f"{share}, against {typical} {who}."
     return f"{lead}: {own}, against {typical} {who}."
 
 
@@ -80,8 +83,10 @@ def about_totals(answer: PatientAnswer) -> str:
     said = [answer.scale.about_risks, "The typical patient has average measurements"]
     said[1] += f", and this patient's {background}." if background else "."
     if (share := answer.case_share) is not None:
-        said.append(f"So their risk is not the share of all patients here {answer.outcome.having}")
+        said.append(f"So their risk is not the share of all patients {answer.outcome.having}")
         said.append(f"({percent(share)}).")
+    if answer.signs:
+        said.append("Neither figure counts the signs.")
     return " ".join(said).lstrip()
 
 

@@ -50,7 +50,10 @@ def answer_of(analysis, row):
 def test_the_sentence_leads_with_the_cause_its_measured_value_and_the_risk():
     assert headline(CASE) == "Sugar stands out: 120."
     assert verdict(CASE) == "Firm cause, not yet rechecked"
-    assert details(CASE)[0] == "Risk of diabetes: 72%, against 31% for a typical patient here."
+    assert details(CASE)[0] == (
+        "Of people with these results, 72% have diabetes, against 31% for a typical patient in "
+        "this study."
+    )
 
 
 def test_an_answer_that_reruns_dispute_is_only_possible_and_gives_its_frequency():
@@ -124,9 +127,7 @@ def test_a_symptom_gives_way_to_its_source():
     patient = representative(analysis, analysis.explanation)
     answer = read_patient(analysis, analysis.explanation, patient)
     sentence = contrast_sentence(answer, ordinary_values(analysis, analysis.explanation, patient))
-    assert sentence.startswith(
-        f"A plain risk score points at {answer.contribution(SYMPTOM).label}."
-    )
+    assert sentence.startswith(f"A risk calculator points at {answer.contribution(SYMPTOM).label}.")
     assert sentence.endswith(f"{answer.contribution(SOURCE).label} (firm).")
     assert answer.contribution(SYMPTOM).explained_by == (SOURCE,)
 

@@ -65,7 +65,7 @@ def test_the_typical_patient_is_no_more_than_the_table_says(background, who):
 
 def test_the_comparison_is_with_a_patient_of_the_same_age():
     answer = replace(CASE, contributions=(SUGAR, AGE))
-    assert "72%, against 40% for a typical patient of 62 here" in totals(answer)
+    assert "against 40% for a typical patient of 62 in this study" in totals(answer)
 
 
 def test_a_patient_at_low_risk_is_given_no_cause():
@@ -84,7 +84,7 @@ def test_the_opening_fits_the_words_that_the_controls_leave(make):
         for spare in (34, 24):  # beside the usual controls, and beside every one
             assert word_count(*opening(answer, spare)) <= spare
         if make in (heart_failure, pbc):
-            assert " here" in opening(answer, 34)[1]
+            assert " for a typical " in opening(answer, 34)[1]
 
 
 def test_a_name_as_long_as_a_question_is_cut_to_fit():

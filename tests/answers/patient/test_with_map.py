@@ -23,7 +23,7 @@ from eel_core.answers.patient.beside import (
 )
 from eel_core.answers.patient.new_patients import fitted_ranges, with_typed_patient
 from eel_core.answers.patient.sentences import reasons
-from eel_core.answers.patient.starting_point import ruled_out
+from eel_core.answers.patient.starting_point import ruled_out, totals
 from eel_core.answers.root_causes import verdicts
 from eel_core.answers.what_if import sentences as say
 from eel_core.answers.what_if.scenario import imagine
@@ -94,7 +94,8 @@ def typed(analysis, values):
 
 def test_the_headline_gives_the_abnormal_member_with_its_unit_and_usual_range():
     _, answer = typed(analysed(), DEFICIENT)
-    assert headline(answer).startswith("Iron stores stand out: ferritin 5 ng/mL, usually 15 to ")
+    assert headline(answer).startswith("Iron stores stand out: low ferritin 5 ng/mL, usually 15 ")
+    assert "Also counted under iron stores: serum iron 45 µg/dL." in reasons(answer)
     assert f"{answer.verdict} {answer.basis}" == "firm map"
     assert "Iron deficiency → anaemia" in " ".join(reasons(answer))
     assert CREDIT in reasons(answer)
@@ -137,7 +138,9 @@ def test_without_the_cause_the_signs_say_what_was_not_measured():
     case = replace(answer, diagnosis=1.0)
     assert headline(case) == "The main cause is probably not in this table."
     assert "MCV 68 fL" in outside_sentence(case)
-    assert "to iron deficiency" in outside_sentence(case)
+    assert "not measured, such as iron deficiency" in outside_sentence(case)
+    assert "iron deficiency" in reasons(case)[1]
+    assert "understate the risk" in totals(case)
     assert "B12" not in outside_sentence(case)
     assert not {"firm cause", "possible cause"} & {role(case, part) for part in case.parts}
     assert say.suggestion(analysis, explanation, case) == ""
@@ -178,6 +181,16 @@ def test_a_cause_without_a_basis_is_hatched_and_says_what_would_make_it_firm():
     assert say.scenario_cautions(analysis, tried)[0].startswith("May only be a marker")
     _, lost = typed(analysed(outcome="v9"), {"Zeta": 3.0})
     assert "what the outcome is" in " ".join(reasons(lost))
+
+
+def test_numbers_have_a_column_and_every_hatched_bar_says_why():
+    _, answer = typed(analysed(), {"Zeta": 3.0, "Ferritin": 400})
+    figure = patient_bars(answer, width=900)
+    numbers, notes = (trace for trace in figure.data if getattr(trace, "mode", "") == "text")
+    assert set(numbers.x) == {figure.layout.xaxis.range[0]}
+    hatched = next(trace for trace in figure.data if trace.name == "May only be a marker")
+    assert set(hatched.y) <= set(notes.y)
+    assert "Iron stores (group of 2)" in figure.layout.yaxis.ticktext
 
 
 def test_an_imputed_value_is_named():
