@@ -56,7 +56,7 @@ def graph_headline(model: EEL) -> str:
     grouped = sum(map(len, model.groups_.values()))
     if 2 * grouped >= total - causal:
         return f"{grouped} variables go together, in {counted(len(model.groups_), 'group')}."
-    return f"{total - causal} variables have an unexplained link."
+    return f"Unexplained links join {counted(total - causal, 'variable')}."
 
 
 def graph_details(model: EEL) -> str:

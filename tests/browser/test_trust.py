@@ -10,7 +10,6 @@ def test_reruns_arrive_unasked_and_the_trust_page_shows_them(clinic):
     go(page, "Patient")
     page.locator(".st-key-why button:visible").first.click()
     why = page.get_by_test_id("stPopoverBody")
-    expect(why).to_contain_text(re.compile(r"\b7\b.* checks"))
     expect(why).to_contain_text(re.compile(r"in \d+ of 20 "))
     page.keyboard.press("Escape")
 

@@ -47,7 +47,7 @@ def outside_sentence(answer: PatientAnswer) -> str:
         return ""
     states = unmeasured_causes(answer)
     such = f", such as {states}" * bool(states)
-    return f"{_subject(signs, 'point')} to something that was not measured{such}."
+    return f"{_subject(signs, 'point')} to something not measured{such}."
 
 
 def unmeasured_causes(answer: PatientAnswer) -> str:
