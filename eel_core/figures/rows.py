@@ -115,7 +115,7 @@ def add_notes(chart: Chart, bars: Sequence[Bar], extent: Sequence[float], pixels
         if fitting := [note for note in bar.notes if len(note) <= room]:
             noted.append((high, row, text.plotly(fitting[0])))
     font = {"size": 13, "color": chart.colours.neutral, "style": "italic"}
-    chart.texts(noted, textposition="middle left", textfont=font, cliponaxis=False)
+    chart.texts(noted, textposition="middle left", textfont=font)
 
 
 def fitted_range(

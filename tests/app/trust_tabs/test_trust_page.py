@@ -97,7 +97,7 @@ def test_every_tab_says_something_true_of_the_analysis(visit, analysis, expected
 
 def test_a_flexible_fit_shows_its_links(visit):
     analysis = flexible()
-    assert "what causes what" in str(show(visit, analysis, "Assumptions").radio[0].options)
+    assert "main causes in order" in str(show(visit, analysis, "Assumptions").radio[0].options)
     app = show(visit, analysis, "Repeat analyses")
     assert "Linked to" in app.table[-1].value
     assert "Thresholds from" in said(show(visit, analysis, "Sensitivity"))
