@@ -144,6 +144,8 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     decoys(range(arguments.first_seed, arguments.first_seed + arguments.cohorts))
     oversampling(range(arguments.first_seed, arguments.first_seed + arguments.cohorts))
-    unequal_samples(range(arguments.first_seed, arguments.first_seed + arguments.cohorts // 2))
+    unequal_samples(
+        range(arguments.first_seed, arguments.first_seed + (arguments.cohorts + 1) // 2)
+    )
     risks(arguments.patients, arguments.first_seed)
     cost(arguments.patients, arguments.first_seed)

@@ -61,7 +61,7 @@ def graph_headline(model: EEL) -> str:
 
 def graph_details(model: EEL) -> str:
     beside = model.map_.having(*BESIDE_THE_FIT) if model.map_ else []
-    absent = " Signs and treatments are not drawn." * bool(beside)
+    absent = " Results that only follow from the disease are not drawn." * bool(beside)
     if model.background_ == model.variables_:
         return absent.strip()
     if not model.graph_.number_of_edges():

@@ -320,7 +320,7 @@ def _label(answer: PatientAnswer, part: Contribution, width: int) -> str:
 
     Only the cause goes by the headline's member: another group's bar may be due to the rest.
     """
-    tail = f" (group of {len(part.members)})" if part.members else joint(part) + _reading(part)
+    tail = f" ({len(part.members)} results)" if part.members else joint(part) + _reading(part)
     telling = part.telling if part.titled and part is answer.named else None
     if telling and len(part.label + (own := finding(telling))) < width:
         tail = f": {own}"
@@ -335,7 +335,7 @@ def _lines(answer: PatientAnswer, part: Contribution, narrow: bool, lead: str = 
     room = _NARROW_LINE - len(lead)
     if not part.titled and len(" + ".join(each.label for each in part.members)) > room:
         return [lead + _name(answer, part.members[0], room), f"and {len(part.members) - 1} more"]
-    under = f"(group of {len(part.members)})" if part.members else _reading(part)
+    under = f"({len(part.members)} results)" if part.members else _reading(part)
     return [lead + _name(answer, part, room), *textwrap.wrap(under, _NARROW_LINE)]
 
 

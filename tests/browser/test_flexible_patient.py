@@ -33,7 +33,7 @@ def test_a_short_answer_leads_and_a_group_opens_on_a_phone_too(page, server):
     choose(page, "Patient", patient.patient_id)
     expect(page.locator(".st-key-answer")).to_contain_text(headline(patient))
     bars = chart(page, "root_causes")
-    expect(bars).to_contain_text(f"{analyses.PRESSURE} (group of 2)")
+    expect(bars).to_contain_text(f"{analyses.PRESSURE} (2 results)")
     expect(bars).to_contain_text(re.compile("this far off|90% interval"))
     assert len(main(page).evaluate(_WORDS_BEFORE_CHART).split()) <= 50
     click_mark(page, bars.locator(".barlayer .point").first)

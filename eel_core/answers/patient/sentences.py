@@ -41,7 +41,7 @@ _REASONS = {
     Reason.SAMPLING_ERROR: "There are too few patients to be sure that it matters most.",
     Reason.HIDDEN_CAUSE: "It may stand in for a cause that was not measured.",
     Reason.RERUNS_DISAGREE: "It could be down to which patients happened to be in the table.",
-    Reason.HOLDS: "It raises the risk more than anything else measured, by too much to be chance.",
+    Reason.HOLDS: "It is the largest cause measured, and its effect is too large to be chance.",
 }
 _TO_BE_FIRM = {
     Reason.NO_CANDIDATE: "Add likely causes to the table, or correct a role on the Analysis page.",
@@ -115,12 +115,15 @@ def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
         return f"This patient {answer.outcome.has} despite a low risk."
     if answer.low_risk:
         return "This patient's risk is low."
+    if cause is None and answer.diagnosis == 1 and not answer.continuous:
+        return f"This patient {answer.outcome.has}, but no measured cause was found."
     if cause is None:
         beyond = background_words(answer)
         return f"Nothing stands out {f'beyond {beyond}' if beyond else 'for this patient'}."
     subject, shown = isolate(capitalised(cause.label)), cause.telling or cause
     # A value in the usual range may still add the most, but a doctor would not say it stands out.
-    verb = "add{} the most" if shown.norm.usual and not shown.norm.side else "stand{} out"
+    is_normal = shown.norm.usual and not shown.norm.side
+    verb = "add{} the most, though normal" if is_normal else "stand{} out"
     verb = verb.format("s" * (cause.measured == "no" or not is_plural(cause.label)))
     usually = f", {shown.norm.usually}" if shown.norm.usual and members else ""
     side = shown.norm.word

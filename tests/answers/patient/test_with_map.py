@@ -106,7 +106,9 @@ def test_the_headline_gives_the_abnormal_member_with_its_unit_and_usual_range():
 def test_a_value_in_the_usual_range_is_not_said_to_stand_out():
     _, answer = typed(analysed(), {"Creatinine": 1.19})
     known = replace(answer, lead=replace(answer.lead, cause=answer.contribution("Creatinine")))
-    assert headline(known).startswith("Creatinine adds the most: 1.19 mg/dL, usually")
+    assert headline(known).startswith(
+        "Creatinine adds the most, though normal: 1.19 mg/dL, usually"
+    )
 
 
 @pytest.mark.parametrize("label", ["Iron stores", "Drinks per week", "Platelets (count)"])
@@ -190,7 +192,7 @@ def test_numbers_have_a_column_and_every_hatched_bar_says_why():
     assert set(numbers.x) == {figure.layout.xaxis.range[0]}
     hatched = next(trace for trace in figure.data if trace.name == "May only be a marker")
     assert set(hatched.y) <= set(notes.y)
-    assert "Iron stores (group of 2)" in figure.layout.yaxis.ticktext
+    assert "Iron stores (2 results)" in figure.layout.yaxis.ticktext
 
 
 def test_an_imputed_value_is_named():
