@@ -91,7 +91,8 @@ def test_a_small_value_is_no_root_cause():
     top = shown_causes(analysis, analysis.explanation)["cause"]
     patient = analysis.explanation.risk[top.isna()].idxmax()
     answer = read_patient(analysis, analysis.explanation, patient)
-    assert headline(answer) == "Nothing stands out beyond age."
+    assert headline(answer) == "This patient has diabetes, but no measured cause was found."
+    assert headline(replace(answer, diagnosis=0.0)) == "Nothing stands out beyond age."
 
 
 @pytest.mark.parametrize("make", analyses.WITH_ROWS)
