@@ -91,7 +91,7 @@ def _drop_unusable_horizon(visit: Visit) -> None:
     if cohort.time is not None:
         if method.horizon <= cohort.longest_horizon:
             return
-        st.toast("The earlier horizon is beyond this follow-up, so the default is used.")
+        st.toast("The earlier time span is beyond this follow-up, so the default is used.")
     visit.settings = replace(visit.settings, method=replace(method, horizon=None))
 
 

@@ -130,7 +130,7 @@ class _Design:
             case "start":
                 return are_records or self.study.has_repeats
             case "lookback":
-                return are_records
+                return are_records or (self.study.has_repeats and settings.start is not None)
             case "incident":
                 return settings.kind.has_cases and not are_records
             case "time":

@@ -183,7 +183,7 @@ def _add_key(chart: Chart, boxes: list[Box], bands: list[Band], width: int, top:
         ("Raises", any(band.value > 0 for band in bands), (1, DATA)),
         ("Lowers", any(band.value < 0 for band in bands), (-1, DATA)),
         ("May run either way (stripes or dots)", any(b.basis == OPEN for b in bands), (0, OPEN)),
-        ("May only be a marker, not a cause", not all(box.settled for box in boxes), None),
+        ("Its own effect is uncertain", not all(box.settled for box in boxes), None),
     ):
         if not is_drawn:
             continue
