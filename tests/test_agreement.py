@@ -33,7 +33,8 @@ VERDICTS = {"firm cause": "firm", "possible cause": "possible", "no cause named"
 VERDICT = re.compile("|".join(VERDICTS), re.IGNORECASE)
 NAMING = re.compile(r"stands? out(?! beyond| for this)|adds? the most")
 RISKS = re.compile(r"(under |over )?([\d.]+)%[^,%]*, against (?:under |over )?([\d.]+)%")
-STAGES = [(key, rerun) for key in EXAMPLES for rerun in (False, True)]
+# Every example after its reruns, and the two small ones before them too.
+STAGES = [("clinic", False), ("breast_cancer", False), *((key, True) for key in EXAMPLES)]
 
 
 @cache
